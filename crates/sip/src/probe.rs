@@ -1,0 +1,67 @@
+//! One OPTIONS request, to learn whether a peer is up (RFC 3261 11).
+
+use jiff::Timestamp;
+
+use crate::dialog::new_request;
+use crate::transaction::Transactions;
+use crate::{Io, Method, Response, SipUri, UriError};
+
+#[derive(Debug)]
+pub struct Probe {
+    transactions: Transactions,
+    status: Option<u16>,
+}
+
+impl Probe {
+    /// The response comes back with `tag` as its [`local_tag`](crate::Message::local_tag).
+    pub fn send(uri: &str, tag: &str, io: &mut Io) -> Result<Self, UriError> {
+        let hop = SipUri::parse(uri)?.hop();
+        let (from, to, call_id) = (
+            format!("<sip:mayday@{}>;tag={tag}", io.address),
+            format!("<{uri}>"),
+            io.token(),
+        );
+        let mut request = new_request(
+            Method::Options,
+            uri.to_owned(),
+            [&from, &to, &call_id],
+            1,
+            io,
+        );
+        request.headers.push("Accept", "application/sdp");
+        let mut transactions = Transactions::default();
+        transactions.request(request, hop, io);
+        Ok(Self {
+            transactions,
+            status: None,
+        })
+    }
+
+    pub fn receive(&mut self, response: &Response, io: &mut Io) {
+        if self.transactions.response(response, io) && response.status >= 200 {
+            self.status = Some(response.status);
+        }
+    }
+
+    pub fn undelivered(&mut self, branch: &str, io: &mut Io) {
+        self.transactions.undelivered(branch, io);
+    }
+
+    pub fn wake(&mut self, io: &mut Io) {
+        self.transactions.wake(io);
+    }
+
+    pub fn next_deadline(&self) -> Option<Timestamp> {
+        self.transactions.next_deadline()
+    }
+
+    /// Once it is known. Any answer shows life, except those that say there is no service.
+    pub fn is_up(&mut self) -> Option<bool> {
+        self.status = self.status.or_else(|| {
+            self.transactions
+                .next_failure()
+                .map(|failure| failure.status)
+        });
+        self.status.map(|status| !matches!(status, 408 | 502..=504))
+    }
+}

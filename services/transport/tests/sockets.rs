@@ -1,0 +1,398 @@
+//! The transports on real loopback sockets, against peers that write and read raw SIP.
+#![cfg(test)]
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use mayday_sip::{Headers, Hop, MAX_STREAM_MESSAGE, Message, Request, Source, Transmit, Transport};
+use mayday_transport::{Listener, Sender, Undelivered};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::net::{TcpListener, TcpSocket, TcpStream, UdpSocket};
+use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
+use tokio::task::JoinSet;
+
+const LOOPBACK: &str = "127.0.0.1:0";
+
+/// Turns a hang into a failure. It is shorter than the time for which a stalled write is borne.
+async fn soon<T>(future: impl Future<Output = T>) -> T {
+    tokio::time::timeout(Duration::from_secs(8), future)
+        .await
+        .expect("nothing came")
+}
+
+struct Node {
+    sender: Sender,
+    inbox: UnboundedReceiver<(Message, Source)>,
+    report: Undelivered,
+    undelivered: UnboundedReceiver<String>,
+    tasks: JoinSet<()>,
+}
+
+impl Node {
+    async fn start() -> Self {
+        let listener = Listener::bind(LOOPBACK.parse().unwrap()).await.unwrap();
+        let ((deliver, inbox), (report, undelivered)) = (unbounded_channel(), unbounded_channel());
+        Self {
+            sender: listener.sender(),
+            inbox,
+            report: Arc::new(move |branch| drop(report.send(branch))),
+            undelivered,
+            tasks: listener.serve(move |message, source| drop(deliver.send((message, source)))),
+        }
+    }
+
+    async fn connect(&self) -> Stream {
+        Stream::new(TcpStream::connect(self.sender.address()).await.unwrap())
+    }
+
+    async fn request(&mut self) -> (Request, Source) {
+        match soon(self.inbox.recv()).await.unwrap() {
+            (Message::Request(request), source) => (request, source),
+            other => panic!("{other:?}"),
+        }
+    }
+
+    /// Answers the next request, and returns it.
+    async fn answer(&mut self, status: u16) -> Request {
+        let (request, source) = self.request().await;
+        self.sender
+            .send(request.reply(status, Headers::default(), source), None);
+        request
+    }
+
+    fn send(&self, to: Hop, branch: &str, bytes: Vec<u8>) {
+        let transmit = Transmit {
+            to,
+            bytes: bytes.into(),
+            branch: Some(branch.into()),
+        };
+        self.sender.send(transmit, Some(&self.report));
+    }
+
+    async fn reported(&mut self) -> String {
+        soon(self.undelivered.recv()).await.unwrap()
+    }
+}
+
+struct Stream(BufReader<TcpStream>);
+
+impl Stream {
+    fn new(stream: TcpStream) -> Self {
+        stream.set_nodelay(true).unwrap();
+        Self(BufReader::new(stream))
+    }
+
+    async fn accept(listener: &TcpListener) -> Self {
+        Self::new(soon(listener.accept()).await.unwrap().0)
+    }
+
+    async fn write(&mut self, bytes: &[u8]) {
+        soon(self.0.write_all(bytes)).await.unwrap();
+    }
+
+    /// Up to the next empty line.
+    async fn head(&mut self) -> String {
+        let mut head = String::new();
+        while head != "\r\n" && !head.ends_with("\r\n\r\n") {
+            let size = soon(self.0.read_line(&mut head)).await.unwrap();
+            assert_ne!(size, 0, "closed after {head:?}");
+        }
+        head
+    }
+
+    async fn expect(&mut self, start: &str, id: &str) {
+        let head = self.head().await;
+        assert!(
+            head.starts_with(start) && head.contains(&format!("Call-ID: {id}\r\n")),
+            "{head}"
+        );
+    }
+
+    async fn expect_close(&mut self) {
+        assert_eq!(soon(self.0.read(&mut [0])).await.unwrap(), 0);
+    }
+}
+
+/// A port that is ours, and refuses connections.
+fn closed_port() -> (TcpSocket, SocketAddr) {
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.bind(LOOPBACK.parse().unwrap()).unwrap();
+    let address = socket.local_addr().unwrap();
+    (socket, address)
+}
+
+fn options(id: &str, sent_by: SocketAddr, body: &[u8]) -> Vec<u8> {
+    let head = format!(
+        "OPTIONS sip:node@127.0.0.1 SIP/2.0\r\nVia: SIP/2.0/TCP {sent_by};branch=z9hG4bK{id};rport\r\n\
+         From: <sip:peer@127.0.0.1>;tag=1\r\nTo: <sip:node@127.0.0.1>\r\nCall-ID: {id}\r\n\
+         CSeq: 1 OPTIONS\r\nContent-Length: {}\r\n\r\n",
+        body.len()
+    );
+    [head.as_bytes(), body].concat()
+}
+
+fn edited(message: &[u8], from: &str, to: &str) -> Vec<u8> {
+    String::from_utf8_lossy(message)
+        .replace(from, to)
+        .into_bytes()
+}
+
+fn hop(transport: Transport, to: SocketAddr) -> Hop {
+    Hop {
+        transport,
+        host: to.ip().to_string(),
+        port: to.port(),
+        flow: None,
+        udp_will_do: false,
+    }
+}
+
+async fn datagram(socket: &UdpSocket) -> String {
+    let mut buffer = vec![0; 65536];
+    let size = soon(socket.recv(&mut buffer)).await.unwrap();
+    String::from_utf8_lossy(&buffer[..size]).into_owned()
+}
+
+fn binary(size: usize) -> Vec<u8> {
+    (0..=255).cycle().take(size).collect()
+}
+
+#[tokio::test]
+async fn a_whole_datagram_arrives_and_is_answered_at_the_port_it_came_from() {
+    let (mut node, (_held, behind_nat)) = (Node::start().await, closed_port());
+    let peer = UdpSocket::bind(LOOPBACK).await.unwrap();
+    let body = binary(65_000);
+    peer.send_to(&options("big", behind_nat, &body), node.sender.address())
+        .await
+        .unwrap();
+    assert_eq!(node.answer(200).await.body, body);
+    let response = datagram(&peer).await;
+    let stamp = format!(
+        "rport={};received=127.0.0.1",
+        peer.local_addr().unwrap().port()
+    );
+    assert!(
+        response.starts_with("SIP/2.0 200 ") && response.contains(&stamp),
+        "{response}"
+    );
+}
+
+#[tokio::test]
+async fn bad_datagrams_are_refused_or_ignored_and_the_next_is_read() {
+    let mut node = Node::start().await;
+    let peer = UdpSocket::bind(LOOPBACK).await.unwrap();
+    let good = options("good", peer.local_addr().unwrap(), b"");
+    let bad = edited(&good, "CSeq: 1", "CSeq: x");
+    for bytes in [&b""[..], b"\r\n\r\n", &binary(900), &bad, &good] {
+        peer.send_to(bytes, node.sender.address()).await.unwrap();
+    }
+    assert!(datagram(&peer).await.starts_with("SIP/2.0 400 "));
+    node.answer(200).await;
+    assert!(datagram(&peer).await.starts_with("SIP/2.0 200 "));
+}
+
+#[tokio::test]
+async fn a_message_written_byte_by_byte_is_answered_on_its_connection() {
+    let (mut node, (_held, sent_by)) = (Node::start().await, closed_port());
+    let (mut peer, body) = (node.connect().await, b"\0\r\n\r\n\xff");
+    for byte in options("slow", sent_by, body) {
+        peer.write(&[byte]).await;
+        tokio::task::yield_now().await;
+    }
+    assert_eq!(node.answer(200).await.body, &body[..]);
+    peer.expect("SIP/2.0 200 ", "slow").await;
+}
+
+#[tokio::test]
+async fn a_burst_on_one_connection_is_answered_whole_and_in_order() {
+    let (_held, sent_by) = closed_port();
+    let listener = Listener::bind(LOOPBACK.parse().unwrap()).await.unwrap();
+    let sender = listener.sender();
+    let mut peer = Stream::new(TcpStream::connect(sender.address()).await.unwrap());
+    let _tasks = listener.serve(move |message, source| {
+        if let Message::Request(request) = message {
+            sender.send(request.reply(200, Headers::default(), source), None);
+        }
+    });
+    let ids: Vec<_> = (0..2000).map(|number| number.to_string()).collect();
+    let burst: Vec<_> = ids
+        .iter()
+        .flat_map(|id| options(id, sent_by, b"x"))
+        .collect();
+    peer.write(&burst).await;
+    for id in &ids {
+        peer.expect("SIP/2.0 200 ", id).await;
+    }
+}
+
+#[tokio::test]
+async fn the_connection_outlives_a_message_that_is_too_large_or_malformed() {
+    let (mut node, (_held, sent_by)) = (Node::start().await, closed_port());
+    let mut peer = node.connect().await;
+    peer.write(&options("huge", sent_by, &binary(MAX_STREAM_MESSAGE)))
+        .await;
+    peer.write(&edited(&options("bad", sent_by, b"x"), "To:", "To"))
+        .await;
+    peer.write(&options(
+        "large",
+        sent_by,
+        &binary(MAX_STREAM_MESSAGE - 1000),
+    ))
+    .await;
+    node.answer(200).await;
+    peer.expect("SIP/2.0 513 ", "huge").await;
+    peer.expect("SIP/2.0 400 ", "bad").await;
+    peer.expect("SIP/2.0 200 ", "large").await;
+}
+
+#[tokio::test]
+async fn a_ping_gets_a_pong_between_messages() {
+    let (mut node, (_held, sent_by)) = (Node::start().await, closed_port());
+    let mut peer = node.connect().await;
+    peer.write(b"\r\n\r\n").await;
+    assert_eq!(peer.head().await, "\r\n");
+    peer.write(b"\r\n").await;
+    peer.write(&options("after", sent_by, b"")).await;
+    node.answer(200).await;
+    peer.expect("SIP/2.0 200 ", "after").await;
+}
+
+#[tokio::test]
+async fn refusals_reach_a_peer_that_has_closed_its_half() {
+    let (mut node, (_held, sent_by)) = (Node::start().await, closed_port());
+    let mut peer = node.connect().await;
+    peer.write(&edited(&options("bad", sent_by, b""), "CSeq: 1", "CSeq: x"))
+        .await;
+    peer.write(&options("untrusted", sent_by, b"")).await;
+    peer.0.shutdown().await.unwrap();
+    peer.expect("SIP/2.0 400 ", "bad").await;
+    node.answer(403).await;
+    peer.expect("SIP/2.0 403 ", "untrusted").await;
+    peer.expect_close().await;
+}
+
+#[tokio::test]
+async fn a_stream_that_cannot_be_framed_is_told_why_and_closed() {
+    let (node, (_held, sent_by)) = (Node::start().await, closed_port());
+    let mut peer = node.connect().await;
+    let unframed = edited(&options("lost", sent_by, b""), "Content-Length: 0\r\n", "");
+    peer.write(&[unframed, binary(100_000)].concat()).await;
+    peer.expect("SIP/2.0 400 ", "lost").await;
+    peer.expect_close().await;
+}
+
+#[tokio::test]
+async fn our_requests_share_one_connection_and_their_responses_come_back_on_it() {
+    let mut node = Node::start().await;
+    let listener = TcpListener::bind(LOOPBACK).await.unwrap();
+    let address = listener.local_addr().unwrap();
+    let ours = node.sender.address();
+    node.send(hop(Transport::Tcp, address), "1", options("1", ours, b""));
+    let by_name = Hop {
+        host: "localhost".into(),
+        ..hop(Transport::Tcp, address)
+    };
+    node.send(by_name, "2", options("2", ours, b""));
+    let mut peer = Stream::accept(&listener).await;
+    peer.expect("OPTIONS ", "1").await;
+    peer.expect("OPTIONS ", "2").await;
+    let request = options("1", ours, b"");
+    peer.write(&edited(
+        &request,
+        "OPTIONS sip:node@127.0.0.1 SIP/2.0",
+        "SIP/2.0 200 OK",
+    ))
+    .await;
+    let (message, source) = soon(node.inbox.recv()).await.unwrap();
+    assert!(matches!(message, Message::Response(response) if response.status == 200));
+    assert_eq!(
+        source,
+        Source {
+            transport: Transport::Tcp,
+            address
+        }
+    );
+    assert!(node.undelivered.is_empty());
+}
+
+#[tokio::test]
+async fn the_peers_connection_is_used_while_it_lasts_and_then_a_new_one() {
+    let mut node = Node::start().await;
+    let listener = TcpListener::bind(LOOPBACK).await.unwrap();
+    let (address, ours) = (listener.local_addr().unwrap(), node.sender.address());
+    let mut first = node.connect().await;
+    first.write(&options("call", address, b"")).await;
+    let (request, source) = node.request().await;
+    let to = Hop {
+        flow: Some(source.address),
+        ..hop(Transport::Tcp, address)
+    };
+    node.send(to.clone(), "1", options("1", ours, b""));
+    first.expect("OPTIONS ", "1").await;
+
+    first.0.shutdown().await.unwrap();
+    first.expect_close().await;
+    node.send(to, "2", options("2", ours, b""));
+    node.sender
+        .send(request.reply(200, Headers::default(), source), None);
+    let mut second = Stream::accept(&listener).await;
+    second.expect("OPTIONS ", "2").await;
+    second.expect("SIP/2.0 200 ", "call").await;
+}
+
+#[tokio::test]
+async fn what_cannot_be_sent_is_reported_and_nothing_else_is() {
+    let (mut node, (_held, refusing)) = (Node::start().await, closed_port());
+    let peer = UdpSocket::bind(LOOPBACK).await.unwrap();
+    let (by_udp, ours) = (
+        hop(Transport::Udp, peer.local_addr().unwrap()),
+        node.sender.address(),
+    );
+    node.send(by_udp.clone(), "sent", options("sent", ours, &[b'x'; 4000]));
+    assert!(datagram(&peer).await.ends_with(&"x".repeat(4000)));
+    node.send(by_udp, "no datagram", binary(70_000));
+    assert_eq!(node.reported().await, "no datagram");
+    for branch in ["refused", "queued behind it"] {
+        node.send(hop(Transport::Tcp, refusing), branch, binary(10));
+    }
+    assert_eq!(
+        [node.reported().await, node.reported().await],
+        ["refused", "queued behind it"]
+    );
+    assert!(node.undelivered.is_empty());
+}
+
+#[tokio::test]
+async fn a_peer_that_stalls_in_either_direction_delays_no_other() {
+    let (mut node, (_held, sent_by)) = (Node::start().await, closed_port());
+    let mut mute = node.connect().await;
+    mute.write(&options("unfinished", sent_by, b"")[..60]).await;
+    let deaf = TcpListener::bind(LOOPBACK).await.unwrap();
+    let to = hop(Transport::Tcp, deaf.local_addr().unwrap());
+    let bytes = bytes::Bytes::from(binary(200_000));
+    while node.undelivered.is_empty() {
+        let transmit = Transmit {
+            to: to.clone(),
+            bytes: bytes.clone(),
+            branch: Some("full".into()),
+        };
+        node.sender.send(transmit, Some(&node.report));
+        tokio::task::yield_now().await;
+    }
+
+    let mut lively = node.connect().await;
+    lively.write(&options("lively", sent_by, b"")).await;
+    node.answer(200).await;
+    lively.expect("SIP/2.0 200 ", "lively").await;
+}
+
+#[tokio::test]
+async fn dropping_the_tasks_closes_every_connection() {
+    let node = Node::start().await;
+    let mut peer = node.connect().await;
+    peer.write(b"\r\n\r\n").await;
+    peer.head().await;
+    drop(node.tasks);
+    peer.expect_close().await;
+}
