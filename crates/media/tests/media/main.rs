@@ -1,0 +1,26 @@
+//! The media core as its parties hear it, on a fake clock.
+#![cfg(test)]
+
+mod call;
+mod clips;
+mod concealment;
+mod g711;
+mod jitter;
+mod keys;
+mod latching;
+mod mixing;
+mod network;
+mod packets;
+mod signal;
+mod streams;
+
+use proptest::test_runner::{Config, RngSeed};
+
+fn seeded(cases: u32) -> Config {
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(112),
+        failure_persistence: None,
+        ..Config::default()
+    }
+}
