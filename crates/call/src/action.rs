@@ -1,0 +1,79 @@
+//! What a call is given for each step, and what it asks its node to do.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use mayday_announcement::Utterance;
+use mayday_case::{Event, LegId, Number, Rules};
+use mayday_media::{Routing, Stream};
+use mayday_routing::Query;
+use mayday_sip::Transmit;
+use rand::rngs::StdRng;
+
+use crate::Trunk;
+
+/// What is the same for every call on a node.
+#[derive(Debug, Clone)]
+pub struct Settings {
+    pub node: String,
+    /// Where peers reach this node's SIP port.
+    pub address: SocketAddr,
+    pub trunk: Option<Trunk>,
+    pub rules: Rules,
+}
+
+/// The one thing that a step needs an answer to at once, because SDP has to name it.
+pub trait Ports {
+    /// Opens an RTP port for the leg, until [`Audio::Close`].
+    fn open(&mut self, leg: LegId) -> Option<SocketAddr>;
+}
+
+/// The node, as one step of a call sees it.
+pub struct Host<'a> {
+    pub now: Timestamp,
+    pub settings: &'a Settings,
+    pub rng: &'a mut StdRng,
+    pub ports: &'a mut dyn Ports,
+    /// To be performed in order.
+    pub actions: &'a mut Vec<Action>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Action {
+    Transmit(Transmit),
+    Audio(LegId, Audio),
+    /// Answer with `Input::Routed`.
+    Locate {
+        id: u32,
+        query: Query,
+    },
+    /// Answer with `Input::SubscriberFound`, if there is one.
+    FindSubscriber {
+        vin: Option<String>,
+        number: Option<Number>,
+    },
+    Record(Event),
+    /// Answer with `Input::Kept`.
+    Keep {
+        id: u32,
+    },
+    /// What follows dials a party or hangs one up, so it would do harm if another node has the
+    /// case. See [`custody`](crate::custody).
+    Fence {
+        dials_psap: bool,
+    },
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Audio {
+    Configure(Stream),
+    Route(Routing),
+    /// Answer with `Input::Spoken` when it has been played, or can't be.
+    Say {
+        utterance: Utterance,
+        repeat_after: Option<Duration>,
+    },
+    Hush,
+    Close,
+}

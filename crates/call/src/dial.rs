@@ -1,0 +1,220 @@
+//! The INVITE that reaches a PSAP, a vehicle or an advisor's phone.
+
+use emergency_data::{Dialect, Format};
+use mayday_case::{Caller, Cause, Input, LegId, Number, Parcel, Provider, Role, Target, Trigger};
+use mayday_routing::{Profile, Psap};
+use mayday_sip::{Dial, Headers, Session, SipUri, UriError, quoted};
+use serde::Deserialize;
+
+use crate::sip_link::{SipLink, envelope};
+use crate::{Action, Audio, Call, Host, Settings};
+
+/// The SIP peer that takes calls to telephone numbers.
+#[derive(Debug, Clone, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Trunk {
+    /// Its host, port and parameters.
+    address: String,
+}
+
+impl TryFrom<String> for Trunk {
+    type Error = UriError;
+
+    fn try_from(uri: String) -> Result<Self, UriError> {
+        SipUri::parse(&uri)?;
+        let (_, rest) = uri.split_once(':').ok_or(UriError::Malformed)?;
+        Ok(Self {
+            address: rest.rsplit('@').next().unwrap_or(rest).to_owned(),
+        })
+    }
+}
+
+impl Trunk {
+    /// RFC 3261 19.1.6.
+    fn uri(&self, number: &str) -> String {
+        format!("sip:{number}@{};user=phone", self.address)
+    }
+}
+
+fn number_in(uri: &str) -> Option<&str> {
+    uri.split_at_checked(4)
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("tel:"))
+        .map(|(_, number)| number)
+}
+
+/// Why this node has no way to dial the PSAP, if it has none.
+pub fn can_dial(psap: &Psap, trunk: Option<&Trunk>) -> Result<(), String> {
+    let uri = match (number_in(&psap.uri), trunk) {
+        (Some(_), None) => return Err("it has a tel: URI, and sip.trunk is not set".to_owned()),
+        (Some(number), Some(trunk)) => trunk.uri(number),
+        (None, _) => psap.uri.clone(),
+    };
+    SipUri::parse(&uri)
+        .map(drop)
+        .map_err(|error| error.to_string())
+}
+
+impl Call {
+    pub(crate) fn dial(&mut self, leg: LegId, target: Target, host: &mut Host) {
+        let settings = host.settings;
+        let (role, dial) = match target {
+            Target::Psap {
+                psap,
+                trigger,
+                caller,
+                format,
+                parcel,
+            } => (
+                Role::Psap,
+                self.to_psap(
+                    leg,
+                    &psap,
+                    trigger,
+                    caller.as_ref(),
+                    format,
+                    parcel,
+                    settings,
+                ),
+            ),
+            Target::Vehicle { caller, format } => {
+                (Role::Vehicle, self.to_vehicle(caller, format, settings))
+            }
+            Target::Advisor { phone } => (
+                Role::Advisor,
+                Some(self.to_advisor(phone, &settings.rules.provider)),
+            ),
+        };
+        let session = dial.and_then(|dial| {
+            let setup = self.setup(leg, role, host)?;
+            host.sip(|io| Session::dial(dial, setup, io)).ok()
+        });
+        let Some(session) = session else {
+            host.actions.push(Action::Audio(leg, Audio::Close));
+            return self.inputs.push_back(Input::Ended {
+                leg,
+                cause: Cause::NoRoute,
+            });
+        };
+        self.links.insert(
+            leg,
+            SipLink {
+                session,
+                answered: false,
+                has_port: true,
+            },
+        );
+        self.on_session(leg, host, |_, _| {});
+    }
+
+    #[expect(
+        clippy::too_many_arguments,
+        reason = "they are the fields of `Target::Psap`"
+    )]
+    fn to_psap(
+        &self,
+        leg: LegId,
+        psap: &Psap,
+        trigger: Trigger,
+        caller: Option<&Number>,
+        format: Option<Format>,
+        parcel: Parcel,
+        settings: &Settings,
+    ) -> Option<Dial> {
+        let provider = &settings.rules.provider;
+        // RFC 8147 7; RFC 6881 9.2: the service is the Request-URI, and the PSAP is the route to it.
+        let service = if trigger == Trigger::Automatic {
+            "automatic"
+        } else {
+            "manual"
+        };
+        let (uri, through) = match number_in(&psap.uri) {
+            Some(number) => (settings.trunk.as_ref()?.uri(number), None),
+            None if psap.profile == Profile::Voice => (psap.uri.clone(), None),
+            None => (
+                format!("urn:service:sos.ecall.{service}"),
+                Some(psap.uri.clone()),
+            ),
+        };
+        let mut headers = Headers::default().with("Priority", "emergency");
+        // The number that a call taker sees is the one that reaches the occupants.
+        let from = caller.map_or_else(
+            || own_identity(provider),
+            |number| {
+                format!(
+                    "{} <sip:{}@{};user=phone>",
+                    quoted(&provider.name),
+                    number.as_str(),
+                    provider.id
+                )
+            },
+        );
+        if caller.is_some() {
+            headers.push("P-Asserted-Identity", &from);
+        }
+        if psap.profile == Profile::NgAcn {
+            let (case, domain) = (self.case.id(), &provider.id);
+            headers.push("Resource-Priority", "esnet.1");
+            headers.push(
+                "Call-Info",
+                format!(
+                    "<urn:emergency:uid:callid:{case}{:x}:{domain}>;purpose=emergency-CallId",
+                    leg.0 & 0xff_ffff
+                ),
+            );
+            headers.push(
+                "Call-Info",
+                format!(
+                    "<urn:emergency:uid:incidentid:{case}:{domain}>;purpose=emergency-IncidentId"
+                ),
+            );
+        }
+        let dialect = format.map(Dialect::rfc);
+        Some(Dial {
+            uri,
+            through,
+            from,
+            headers,
+            envelope: envelope(parcel, dialect.as_ref()),
+            dialect,
+        })
+    }
+
+    /// RFC 7090: marked, so that the network and the vehicle let it through.
+    fn to_vehicle(
+        &self,
+        caller: Caller,
+        format: Option<Format>,
+        settings: &Settings,
+    ) -> Option<Dial> {
+        let (uri, through) = match settings.trunk.as_ref().zip(caller.number) {
+            Some((trunk, number)) => (trunk.uri(number.as_str()), None),
+            None => (caller.contact?, self.vehicle_proxy.clone()),
+        };
+        Some(Dial {
+            uri,
+            through,
+            from: own_identity(&settings.rules.provider),
+            headers: Headers::default().with("Priority", "psap-callback"),
+            dialect: format.map(|format| {
+                self.vehicle_dialect
+                    .clone()
+                    .unwrap_or_else(|| Dialect::rfc(format))
+            }),
+            ..Dial::default()
+        })
+    }
+
+    fn to_advisor(&self, phone: String, provider: &Provider) -> Dial {
+        let headers = Headers::default().with("Subject", format!("Case {}", self.case.id()));
+        Dial {
+            uri: phone,
+            from: own_identity(provider),
+            headers,
+            ..Dial::default()
+        }
+    }
+}
+
+fn own_identity(provider: &Provider) -> String {
+    format!("{} <{}>", quoted(&provider.name), provider.contact)
+}
