@@ -1,0 +1,97 @@
+//! `mayday check`.
+
+use mayday_announcement::{Prompt, Utterance};
+use mayday_cluster::Cluster;
+use mayday_store::Store;
+
+use super::print;
+use crate::config::Config;
+use crate::error::{Context, Error, Result};
+use crate::media::Voice;
+use crate::routing::reload;
+
+/// Runs every check, so that one run shows all that is wrong.
+pub async fn run(config: Config) -> Result<()> {
+    print(format!("configuration: ok, node {}", config.node.name))?;
+    if config.tokens.is_empty() {
+        eprintln!(
+            "warning: {}: there are none, so nobody can use the API",
+            config.key("tokens")
+        );
+    }
+    let mut failures = Vec::new();
+    for (what, outcome) in [
+        ("directory", directory(&config)),
+        ("speech", speech(&config).await),
+        ("database", database(&config).await),
+        ("live state", live_state(&config).await),
+    ] {
+        match outcome {
+            Ok(found) => print(format!("{what}: {found}"))?,
+            Err(Error(cause)) => failures.push(cause),
+        }
+    }
+    if failures.is_empty() {
+        Ok(())
+    } else {
+        Err(Error(failures.join("\nmayday: ")))
+    }
+}
+
+fn directory(config: &Config) -> Result<String> {
+    let (directory, _) = reload::read(config)?;
+    for warning in reload::warnings(&directory, config) {
+        eprintln!("warning: {}: {warning}", config.routing.directory.display());
+    }
+    let count = directory.psaps().len();
+    Ok(format!(
+        "ok, {count} PSAP{}",
+        if count == 1 { "" } else { "s" }
+    ))
+}
+
+/// Speaks a prompt in each language that the operator added, since a command can fail only when run.
+async fn speech(config: &Config) -> Result<String> {
+    let (rules, voice) = (config.rules()?, Voice::start(config)?);
+    for language in config
+        .speech
+        .languages
+        .iter()
+        .map(String::as_str)
+        .chain(["en"])
+    {
+        let prompt = Utterance {
+            language: language.to_owned(),
+            ..rules.phrasebooks.prompt(language, Prompt::Connecting)
+        };
+        voice
+            .clip(prompt, false)
+            .await
+            .at(language)
+            .at(config.key("speech"))?;
+    }
+    Ok("ok".to_owned())
+}
+
+async fn database(config: &Config) -> Result<String> {
+    let (kind, key) = match config.store.database_url {
+        Some(_) => ("Postgres", "store.database_url"),
+        None => ("SQLite", "node.data_dir"),
+    };
+    Store::check(&config.store_settings())
+        .await
+        .at(config.key(key))?;
+    Ok(format!("ok, {kind}"))
+}
+
+async fn live_state(config: &Config) -> Result<String> {
+    Cluster::try_redis(&config.cluster_settings())
+        .await
+        .at(config.key("store.redis_url"))?;
+    Ok(if config.store.redis_url.is_some() {
+        "ok, Redis"
+    } else {
+        "ok, in the process"
+    }
+    .to_owned())
+}

@@ -1,0 +1,27 @@
+//! The `mayday` binary: sockets, timers, stores and HTTP around the pure crates. It performs what
+//! a case asks for, and decides nothing.
+
+mod clock;
+mod commands;
+mod config;
+mod error;
+mod http;
+mod media;
+mod node;
+mod routing;
+mod sync;
+mod telematics;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+fn main() -> ExitCode {
+    match commands::Cli::parse().run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("mayday: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
