@@ -1,0 +1,20 @@
+//! The built binary, with real sockets, real stores and simulated parties.
+#![cfg(test)]
+
+mod harness;
+
+mod bad_sip;
+mod bridging;
+mod callbacks;
+mod cluster;
+mod commands;
+mod durability;
+mod lost;
+mod merging;
+mod outcomes;
+mod privacy;
+mod relay;
+mod rest;
+mod routing;
+mod sipp;
+mod telematics;
