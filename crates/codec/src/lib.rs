@@ -1,0 +1,1 @@
+//! Voice codecs and their RTP payload formats.

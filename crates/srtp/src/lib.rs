@@ -1,0 +1,1 @@
+//! SRTP, keyed by SDES or by DTLS, without sockets or a clock.

@@ -1,0 +1,1 @@
+//! A browser's end of a call, without sockets or a clock.

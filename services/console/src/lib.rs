@@ -1,0 +1,1 @@
+//! The advisor's web application, built into the binary.

@@ -1,0 +1,1 @@
+//! Certificates and keys that reload without a restart.
