@@ -21,6 +21,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 pub use language::language_code;
 pub use phrasebook::{Phrasebook, PhrasebookError};
@@ -34,7 +35,7 @@ const TRANSLATIONS: [(&str, &str); 4] = [
 ];
 
 /// Something to say.
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct Utterance {
     /// The language that the text is in: "en" if the one asked for has no phrasebook.
     pub language: String,
@@ -61,6 +62,10 @@ pub enum Prompt {
     PsapBusy,
     /// To a PSAP, while the vehicle is being called back.
     VehicleLost,
+    /// To a party on hold.
+    Hold,
+    /// To a PSAP, before the occupants' text is read out. It may be empty.
+    Typed,
 }
 
 /// The phrasebook of each language. The default has English, German, French, Spanish and Italian.
@@ -106,6 +111,8 @@ impl Phrasebooks {
             Prompt::Connecting => "prompt.connecting",
             Prompt::PsapBusy => "prompt.psap_busy",
             Prompt::VehicleLost => "prompt.vehicle_lost",
+            Prompt::Hold => "prompt.hold",
+            Prompt::Typed => "prompt.typed",
         };
         self.say(language, |book| book.phrase(key).to_owned())
     }

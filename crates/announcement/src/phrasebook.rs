@@ -38,7 +38,12 @@ pub enum PhrasebookError {
 impl Phrasebook {
     /// Reads a translation of `phrasebooks/en.toml`. Whatever it accepts can say every announcement.
     pub fn parse(toml: &str) -> Result<Self, PhrasebookError> {
-        let phrases = read(toml)?;
+        let mut phrases = read(toml)?;
+        // A translation may do without these.
+        let connecting = phrases.get("prompt.connecting").cloned();
+        let hold = phrases.entry("prompt.hold".into());
+        hold.or_insert(connecting.unwrap_or_default());
+        phrases.entry("prompt.typed".into()).or_default();
         if let Some(key) = phrases.keys().find(|key| !ENGLISH.0.contains_key(*key)) {
             return Err(PhrasebookError::UnknownKey(key.clone()));
         }

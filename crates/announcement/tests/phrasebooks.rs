@@ -17,7 +17,13 @@ fn five_languages_are_built_in() {
     assert!(books.languages().eq(["de", "en", "es", "fr", "it"]));
     let mut texts = Vec::new();
     for language in books.languages() {
-        for prompt in [Prompt::Connecting, Prompt::PsapBusy, Prompt::VehicleLost] {
+        for prompt in [
+            Prompt::Connecting,
+            Prompt::PsapBusy,
+            Prompt::VehicleLost,
+            Prompt::Hold,
+            Prompt::Typed,
+        ] {
             let said = books.prompt(language, prompt);
             assert_eq!(said.language, language);
             assert!(!texts.contains(&said.text));
@@ -133,4 +139,18 @@ fn a_faulty_phrasebook_names_the_key() {
 fn debug_output_has_no_text() {
     let said = Phrasebooks::default().prompt("en", Prompt::Connecting);
     assert_eq!(format!("{said:?}"), "Utterance { language: \"en\", .. }");
+}
+
+#[test]
+fn a_translation_may_lack_the_prompts_for_hold_and_text() {
+    let lines = include_str!("../phrasebooks/de.toml").lines();
+    let is_kept = |line: &&str| !line.starts_with("hold =") && !line.starts_with("typed =");
+    let book = Phrasebook::parse(&lines.filter(is_kept).collect::<Vec<_>>().join("\n")).unwrap();
+    let mut books = Phrasebooks::default();
+    books.add("de", book);
+    assert_eq!(
+        books.prompt("de", Prompt::Hold),
+        books.prompt("de", Prompt::Connecting)
+    );
+    assert_eq!(books.prompt("de", Prompt::Typed).text, "");
 }

@@ -4,6 +4,7 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use crate::CrashReport;
 use crate::report::{FinalRest, Impact, Measure, Propulsion, Pulse};
@@ -14,20 +15,21 @@ const FRONTAL_MPH: f64 = 20.0;
 const SIDE_MPH: f64 = 15.0;
 
 /// Each kind is found at most once.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Assessment {
     pub hazards: Vec<Finding<Hazard>>,
     pub severity: Vec<Finding<Sign>>,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct Finding<T> {
+    #[schema(inline)]
     pub kind: T,
     pub reason: String,
 }
 
 /// A danger to occupants and rescuers.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Hazard {
     Fire,
@@ -39,7 +41,7 @@ pub enum Hazard {
 }
 
 /// A sign of a severe crash.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Sign {
     /// The sender's own estimate.

@@ -4,14 +4,16 @@ use std::fmt;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use crate::dialect::Edition;
 use crate::text::strip_prefix_any_case;
 use crate::xml::Element;
 
 /// A format of vehicle data.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
+#[schema(as = DataFormat)]
 pub enum Format {
     /// eCall's Minimum Set of Data (EN 15722, RFC 8147).
     Msd,
@@ -55,7 +57,7 @@ impl fmt::Display for Format {
 /// What purposes, media subtypes, packages and root elements begin with.
 pub(crate) const PREFIX: &str = "EmergencyCallData.";
 
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum BlockKind {
     Msd,
@@ -167,7 +169,8 @@ impl From<Format> for BlockKind {
 }
 
 /// A block of data in a message's body.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[schema(as = DataBlock)]
 pub struct Block {
     pub kind: BlockKind,
     /// Without `<>` or `cid:`. Empty if the part had none.
@@ -177,6 +180,7 @@ pub struct Block {
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub media_type: String,
     #[serde(with = "crate::stored::base64_bytes")]
+    #[schema(value_type = String, content_encoding = "base64")]
     pub bytes: Bytes,
 }
 
@@ -194,7 +198,7 @@ impl Block {
 }
 
 /// A block to be fetched from elsewhere. With [`BlockKind::Pidf`], a location by reference.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct Reference {
     pub kind: BlockKind,
     pub uri: String,

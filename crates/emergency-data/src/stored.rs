@@ -9,9 +9,9 @@ macro_rules! records {
     ($($(#[$meta:meta])* pub struct $name:ident {
         $($(#[$field_meta:meta])* pub $field:ident: $type:ty,)*
     })*) => {$(
-        $(#[$meta])*
-        #[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+        #[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
         #[serde(default)]
+        $(#[$meta])*
         pub struct $name {$(
             $(#[$field_meta])*
             #[serde(skip_serializing_if = "crate::stored::is_default")]

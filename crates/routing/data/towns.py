@@ -9,6 +9,7 @@ The file, big-endian throughout:
     per cell   2 bytes (latitude + 90) * 360 + longitude + 180 of its south-west corner, ascending;
                3 bytes where its first town starts, counted from the first town of all
     per town   12 bits north and 12 bits east of that corner, in 4096ths of a degree;
+               1 byte its size, as 8 * log2(population);
                1 byte the name's length; the name in UTF-8
 """
 
@@ -88,7 +89,9 @@ def encode(towns: list[Town]) -> bytes:
         north = int((town.latitude - south) * 4096)
         east = int((town.longitude - west) * 4096)
         name = town.name.encode()
-        records += (north << 12 | east).to_bytes(3, "big") + bytes([len(name)]) + name
+        size = round(8 * math.log2(town.population))
+        records += (north << 12 | east).to_bytes(3, "big")
+        records += bytes([size, len(name)]) + name
     return (len(index) // 5).to_bytes(2, "big") + index + records
 
 

@@ -239,6 +239,12 @@ impl Polygon {
         })
     }
 
+    /// The outline comes first (RFC 7946 section 3.1.6).
+    pub fn coordinates(&self) -> Vec<Vec<[f64; 2]>> {
+        let points = |ring: &Ring| ring.points.iter().map(|point| point.array()).collect();
+        self.rings.iter().map(points).collect()
+    }
+
     pub fn bounds(&self) -> Bounds {
         self.bounds
     }

@@ -21,7 +21,8 @@ mod psap;
 mod route;
 mod towns;
 
-pub use directory::{Directory, DirectoryError, MAX_DIRECTORY_BYTES, Problem};
+pub use directory::{Directory, DirectoryError, Document, MAX_DIRECTORY_BYTES, Problem};
 pub use place::{country_of, locate, warm_up};
 pub use psap::{Profile, Psap};
 pub use route::{Caution, Place, Query, Route, Rule, Town};
+pub use towns::towns_within;

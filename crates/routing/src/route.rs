@@ -4,6 +4,7 @@ use std::fmt;
 
 use emergency_data::Position;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use crate::Psap;
 
@@ -33,7 +34,7 @@ impl Query {
 }
 
 /// What chose the PSAP, in order of precedence.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Rule {
     Pick,
@@ -44,7 +45,7 @@ pub enum Rule {
     Default,
 }
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Place {
     /// ISO 3166-1 alpha-2. A territory with a code of its own has that one: `PR`, not `US`.
     pub country: Option<String>,
@@ -53,7 +54,7 @@ pub struct Place {
     pub town: Option<Town>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Town {
     pub name: String,
     pub distance_m: f64,
@@ -62,7 +63,7 @@ pub struct Town {
 }
 
 /// A reason for an advisor to confirm the choice with the occupants.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Caution {
     NearBorder {
@@ -80,7 +81,7 @@ pub enum Caution {
     },
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Route {
     /// Whom to dial first.
     pub psap: Psap,

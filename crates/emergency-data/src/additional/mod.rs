@@ -8,6 +8,7 @@ mod read;
 mod write;
 
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 pub use card::Card;
 
@@ -99,7 +100,7 @@ impl Comment {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum AdditionalData {
     ProviderInfo(ProviderInfo),

@@ -6,6 +6,8 @@ mod wire;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
+use utoipa::{PartialSchema, ToSchema};
 
 pub use request::{Capabilities, Capability, Request, RequestError};
 
@@ -27,7 +29,7 @@ records! {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct ActionResult {
     pub action: Action,
     pub success: bool,
@@ -90,6 +92,19 @@ macro_rules! registry {
                 value.as_str().into()
             }
         }
+
+        impl PartialSchema for $name {
+            fn schema() -> RefOr<Schema> {
+                let registered = [$($token),*];
+                ObjectBuilder::new()
+                    .schema_type(Type::String)
+                    .description(Some(format!("Registered so far: {}.", registered.join(", "))))
+                    .examples(registered)
+                    .into()
+            }
+        }
+
+        impl ToSchema for $name {}
 
         impl fmt::Display for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

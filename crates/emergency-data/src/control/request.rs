@@ -1,17 +1,20 @@
 //! What makes a request complete, and whether a vehicle can carry it out.
 
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use super::{Action, Reason};
 use crate::Format;
 use crate::xml::values::is_duration;
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[schema(as = VehicleRequest)]
 pub struct Request {
     pub action: Action,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub datatype: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(maximum = 4_294_967_295_u32)]
     pub int_id: Option<u32>,
     /// An XML Schema duration, such as `PT1H`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -125,10 +128,10 @@ fn wrong(attribute: &str, expected: &str) -> RequestError {
     }
 }
 
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct Capabilities(pub Vec<Capability>);
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct Capability {
     pub action: Action,
     /// The data types, lamps or cameras.

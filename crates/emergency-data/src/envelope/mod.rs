@@ -15,6 +15,7 @@ records! {
     /// All that one SIP message carries.
     pub struct Envelope {
         #[serde(with = "crate::stored::optional_base64_bytes")]
+        #[schema(value_type = Option<String>, content_encoding = "base64")]
         pub sdp: Option<Bytes>,
         /// In the order of the body, except that locations are in the order of Geolocation.
         pub blocks: Vec<Block>,

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 pub(crate) trait Code: Copy + 'static {
     /// In the order of the standard, which for the MSD's lists is the order on the wire.
@@ -20,9 +21,9 @@ pub(crate) trait Code: Copy + 'static {
 
 macro_rules! codes {
     ($($(#[$meta:meta])* $name:ident { $($variant:ident = $code:literal $words:literal,)* })*) => {$(
-        $(#[$meta])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, ToSchema)]
         #[serde(rename_all = "snake_case")]
+        $(#[$meta])*
         pub enum $name {
             $(#[doc = $words] $variant,)*
         }
@@ -76,6 +77,7 @@ codes! {
     }
 
     /// VEDS's body category.
+    #[schema(as = BodyCategory)]
     Body {
         PassengerCar = "101" "passenger car",
         UtilityVehicle = "102" "sport utility vehicle",
@@ -155,6 +157,7 @@ codes! {
     }
 
     /// The device that raised the alarm.
+    #[schema(as = TriggerDevice)]
     Trigger {
         Accelerometers = "ACCELEROMETERS" "accelerometers",
         Airbag = "AIRBAG" "airbag",
@@ -176,6 +179,7 @@ codes! {
         Other = "other" "impact elsewhere",
     }
 
+    #[schema(as = PersonRole)]
     Role {
         ConfirmedDriver = "CONFIRMED" "confirmed driver",
         PrimaryDriver = "PRIMARY" "primary driver",

@@ -11,6 +11,7 @@ use std::fmt;
 use bytes::Bytes;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 pub(crate) use codes::Code;
 pub use codes::{
@@ -67,6 +68,7 @@ records! {
         pub other: Vec<Fact>,
     }
 
+    #[schema(as = ReportedVehicle)]
     pub struct Vehicle {
         pub category: Option<VehicleCategory>,
         pub body: Option<Body>,
@@ -92,6 +94,7 @@ records! {
     }
 
     /// The scene in words.
+    #[schema(as = Scene)]
     pub struct Place {
         pub address: Option<String>,
         pub cross_streets: Vec<String>,
@@ -126,6 +129,7 @@ records! {
         pub components: Option<DeltaV>,
     }
 
+    #[schema(as = ReportedPerson)]
     pub struct Person {
         pub id: Option<String>,
         pub name: Option<String>,
@@ -144,6 +148,7 @@ records! {
         pub contacts: Vec<Contact>,
     }
 
+    #[schema(as = ReportedContact)]
     pub struct Contact {
         pub id: Option<String>,
         pub name: Option<String>,
@@ -176,6 +181,7 @@ records! {
     }
 
     /// A contact that the sender has made about the incident.
+    #[schema(as = ReportedCall)]
     pub struct Call {
         pub id: Option<String>,
         pub timestamp: Option<Timestamp>,
@@ -184,7 +190,7 @@ records! {
 }
 
 /// A quantity in the sender's own unit.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Measure {
     pub value: f64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -229,7 +235,7 @@ impl fmt::Display for Measure {
 }
 
 /// A change in velocity along the vehicle (x) and across it (y), taken to be in km/h.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct DeltaV {
     /// The most that the sensor can measure: 100 to 255.
     pub range_limit: u8,
@@ -248,11 +254,12 @@ impl DeltaV {
 }
 
 /// An MSD's optional additional data.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct Addition {
     /// The relative object identifier that names its format.
     pub oid: Vec<u32>,
     #[serde(with = "crate::stored::base64_bytes")]
+    #[schema(value_type = String, content_encoding = "base64")]
     pub data: Bytes,
 }
 

@@ -40,6 +40,11 @@ impl Areas {
         }
     }
 
+    pub fn of(&self, entry: usize) -> impl Iterator<Item = &Polygon> {
+        let own = self.parts.iter().filter(move |(_, of)| *of == entry);
+        own.map(|(polygon, _)| polygon)
+    }
+
     /// The entry with the smallest area that contains the point.
     pub fn at(&self, point: LonLat) -> Option<usize> {
         self.containing(point).min().map(|part| self.parts[part].1)

@@ -72,7 +72,7 @@ pub(super) fn load(bytes: &[u8]) -> Result<Directory, DirectoryError> {
 }
 
 /// Plain UTF-8, which a large directory nearly always is, is not copied.
-fn decode(bytes: &[u8]) -> Cow<'_, str> {
+pub(super) fn decode(bytes: &[u8]) -> Cow<'_, str> {
     match str::from_utf8(bytes) {
         Ok(text) if text.starts_with('{') && !text.contains('\0') => Cow::Borrowed(text),
         _ => Cow::Owned(emergency_data::text::decode(bytes)),

@@ -1,6 +1,7 @@
 //! The PSAP directory, and the order of choice.
 
 mod areas;
+mod document;
 mod feature;
 mod geojson;
 mod load;
@@ -10,10 +11,12 @@ mod swapped;
 
 use std::collections::HashMap;
 
+pub use document::Document;
 pub use problem::{DirectoryError, Problem};
 
 use self::areas::Areas;
 use crate::borders::{Region, Regions};
+use crate::geometry::Polygon;
 use crate::psap::one_line;
 use crate::{Caution, Psap, Query, Route, Rule, place};
 
@@ -51,6 +54,14 @@ impl Directory {
 
     pub fn get(&self, id: &str) -> Option<&Psap> {
         self.ids.get(id).map(|&index| &self.entries[index].psap)
+    }
+
+    /// The entry's service area as it is used, in the coordinates of a GeoJSON MultiPolygon. Empty if
+    /// it has none.
+    pub fn area(&self, id: &str) -> Vec<Vec<Vec<[f64; 2]>>> {
+        let entry = self.ids.get(id).into_iter();
+        let polygons = entry.flat_map(|&entry| self.areas.of(entry));
+        polygons.map(Polygon::coordinates).collect()
     }
 
     /// In the order of the file.

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod choice;
+mod editing;
 mod lost;
 mod places;
 mod properties;

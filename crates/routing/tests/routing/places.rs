@@ -1,6 +1,6 @@
 //! The built-in borders and towns.
 
-use mayday_routing::{country_of, locate};
+use mayday_routing::{country_of, locate, towns_within};
 
 use super::*;
 
@@ -92,4 +92,23 @@ fn town_is_found_across_the_180th_meridian_but_not_across_an_ocean() {
     for place in [(30.0, -40.0), (90.0, 180.0), (0.0, -180.0)] {
         assert_eq!(locate(position(place)).to_string(), "no known country");
     }
+}
+
+#[test]
+fn a_box_gives_its_largest_towns_first() {
+    let names = |south_west, north_east, limit| -> Vec<&str> {
+        let towns = towns_within(position(south_west), position(north_east), limit);
+        towns.into_iter().map(|(name, _)| name).collect()
+    };
+    assert_eq!(
+        names((47.5, 10.5), (49.6, 13.0), 3),
+        ["Munich", "Nuremberg", "Augsburg"]
+    );
+    assert!(names((49.6, 10.5), (47.5, 13.0), 3).is_empty());
+    let pacific = names((-22.0, 177.0), (-13.0, -171.0), 50);
+    assert!(
+        pacific.contains(&"Suva") && pacific.contains(&"Apia"),
+        "{pacific:?}"
+    );
+    assert_eq!(names((-90.0, -180.0), (90.0, 180.0), 100).len(), 100);
 }
