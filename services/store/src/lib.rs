@@ -19,8 +19,9 @@ mod store;
 mod writer;
 
 pub use database::{
-    Database, DirectoryVersion, MAX_DIRECTORY_BYTES, SubscriberFilter, SubscriberImport,
-    SubscriberRow, SubscriberTable,
+    AccountChange, AccountKind, AccountRow, AuditFilter, AuditRow, Database, DirectoryVersion,
+    MAX_DIRECTORY_BYTES, RosterRows, SessionRow, SubscriberFilter, SubscriberImport, SubscriberRow,
+    SubscriberTable,
 };
 pub use error::{NotKept, StoreError};
 pub use filter::{BadCursor, Cursor, Filter};

@@ -1,5 +1,6 @@
 //! The database: one set of queries for SQLite and Postgres, and whether it is up.
 
+mod access;
 mod commit;
 mod directory;
 mod list;
@@ -17,6 +18,9 @@ use tokio::{
     time::{sleep, timeout},
 };
 
+pub use self::access::{
+    AccountChange, AccountKind, AccountRow, AuditFilter, AuditRow, RosterRows, SessionRow,
+};
 pub use self::directory::{DirectoryVersion, MAX_DIRECTORY_BYTES};
 pub use self::subscribers::{SubscriberFilter, SubscriberImport, SubscriberRow, SubscriberTable};
 use self::{pool::Pool, target::Target};

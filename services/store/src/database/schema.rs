@@ -15,7 +15,7 @@ use crate::{StoreError, folder};
 
 /// The files of `migrations/`, in order, each with the SQLite file that it is for. A
 /// migration's version is its place here, from 1.
-const MIGRATIONS: [(&str, &str, &str); 4] = [
+const MIGRATIONS: [(&str, &str, &str); 5] = [
     (
         "cases",
         MAIN_FILE,
@@ -35,6 +35,11 @@ const MIGRATIONS: [(&str, &str, &str); 4] = [
         "reports",
         MAIN_FILE,
         include_str!("../../../../migrations/0004_reports.sql"),
+    ),
+    (
+        "access",
+        MAIN_FILE,
+        include_str!("../../../../migrations/0005_access.sql"),
     ),
 ];
 

@@ -19,6 +19,7 @@ macro_rules! on_both {
     )+};
 }
 
+mod access;
 mod cases;
 mod directory;
 mod lists;
