@@ -27,6 +27,7 @@ type Rooms = Mutex<Vec<Weak<Mutex<Mixer>>>>;
 
 pub struct Engine {
     address: IpAddr,
+    identity: mayday_room::Identity,
     /// RTP takes the even ports (RFC 3550 11).
     ports: Vec<u16>,
     next_port: AtomicUsize,
@@ -56,6 +57,7 @@ impl Engine {
             .collect();
         Ok(Self {
             address: config.address,
+            identity: mayday_room::Identity::generate().at("media")?,
             ports,
             // After a restart the parties still send to the last run's ports, and must not be mixed up.
             next_port: AtomicUsize::new(rand::random::<u16>().into()),

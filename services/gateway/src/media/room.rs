@@ -1,6 +1,6 @@
 //! One case's conference and its sockets.
 
-use std::net::{SocketAddr, UdpSocket};
+use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use mayday_call::{Ports, custody};
 use mayday_case::{Input, LegId};
 use mayday_media::{Conference, Event, PartyId};
+use mayday_room::{Fingerprint, Kind, OfferError};
 
 use super::Engine;
 use crate::sync::lock;
@@ -91,7 +92,22 @@ impl Room {
 }
 
 impl Ports for Room {
-    fn open(&mut self, leg: LegId) -> Option<SocketAddr> {
+    fn fingerprint(&self) -> Fingerprint {
+        self.engine.identity.fingerprint().clone()
+    }
+
+    fn answer_browser(&mut self, _: LegId, _: &str) -> Result<String, OfferError> {
+        Err(OfferError::NoPort)
+    }
+
+    fn port(&mut self, leg: LegId, kind: Kind, _: Option<IpAddr>) -> Option<SocketAddr> {
+        let open = self.with_mixer(|mixer| {
+            let port = mixer.ports.iter().find(|port| port.party.0 == leg.0)?;
+            port.socket.local_addr().ok()
+        });
+        if kind != Kind::Audio || open.flatten().is_some() {
+            return open.flatten().filter(|_| kind == Kind::Audio);
+        }
         let (socket, address) = self.engine.bind()?;
         let mixer = self.mixer.get_or_insert_with(|| {
             let notify = self.notify.clone();
