@@ -1,12 +1,13 @@
 //! What a call is given for each step, and what it asks its node to do.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use jiff::Timestamp;
 use mayday_announcement::Utterance;
 use mayday_case::{Event, LegId, Number, Rules};
 use mayday_media::{Routing, Stream};
+use mayday_room::{Agreed, Fingerprint, Kind, OfferError};
 use mayday_routing::Query;
 use mayday_sip::Transmit;
 use rand::rngs::StdRng;
@@ -23,10 +24,21 @@ pub struct Settings {
     pub rules: Rules,
 }
 
-/// The one thing that a step needs an answer to at once, because SDP has to name it.
+/// What a step needs an answer to at once, because SDP has to name it.
 pub trait Ports {
-    /// Opens an RTP port for the leg, until [`Audio::Close`].
-    fn open(&mut self, leg: LegId) -> Option<SocketAddr>;
+    /// The address to advertise for one of the leg's streams, whose RTCP is on the next port. It is
+    /// opened on first use, in the peer's address family, and stays until [`Audio::Close`].
+    fn port(&mut self, leg: LegId, kind: Kind, peer: Option<IpAddr>) -> Option<SocketAddr>;
+
+    fn open(&mut self, leg: LegId) -> Option<SocketAddr> {
+        self.port(leg, Kind::Audio, None)
+    }
+
+    /// Of the certificate that this node shows in DTLS.
+    fn fingerprint(&self) -> Fingerprint;
+
+    /// Opens a new leg for a browser, until [`Audio::Close`], and returns the SDP answer.
+    fn answer_browser(&mut self, leg: LegId, offer: &str) -> Result<String, OfferError>;
 }
 
 /// The node, as one step of a call sees it.
@@ -68,7 +80,12 @@ pub enum Action {
 #[derive(Debug, Clone, PartialEq)]
 pub enum Audio {
     Configure(Stream),
+    Agree(Box<Agreed>),
     Route(Routing),
+    /// Send this as real-time text.
+    Text(String),
+    /// Whose video the leg is shown.
+    Show(Option<LegId>),
     /// Answer with `Input::Spoken` when it has been played, or can't be.
     Say {
         utterance: Utterance,

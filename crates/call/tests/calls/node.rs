@@ -1,13 +1,14 @@
 //! A node with one call, whose peers are played message by message.
 
 use std::mem::take;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use emergency_data::{Carriage, Dialect, Envelope, Format};
 use jiff::Timestamp;
 use mayday_call::{Action, Call, Host, Ports, Settings, arrival_of, new_case_id};
 use mayday_case::{Command, Input, LegId};
+use mayday_room::{Fingerprint, Kind, OfferError};
 use mayday_sip::{Headers, Invitation, Io, Message, Method, Request, Session, Source, Transport};
 use rand::{SeedableRng, rngs::StdRng};
 
@@ -29,8 +30,16 @@ fn source() -> Source {
 struct AnyPort(SocketAddr);
 
 impl Ports for AnyPort {
-    fn open(&mut self, leg: LegId) -> Option<SocketAddr> {
-        Some((self.0.ip(), 4000 + 2 * leg.0 as u16).into())
+    fn port(&mut self, leg: LegId, kind: Kind, _: Option<IpAddr>) -> Option<SocketAddr> {
+        Some((self.0.ip(), 4000 + 1000 * kind as u16 + 2 * leg.0 as u16).into())
+    }
+
+    fn fingerprint(&self) -> Fingerprint {
+        Fingerprint::of(b"a node's certificate")
+    }
+
+    fn answer_browser(&mut self, _: LegId, _: &str) -> Result<String, OfferError> {
+        Err(OfferError::NoPort)
     }
 }
 

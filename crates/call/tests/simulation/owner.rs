@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::mem::{replace, take};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
 use mayday_call::custody::{self, Title, Verdict};
 use mayday_call::{Action, Audio, Call, Host, Ports, arrival_of};
 use mayday_case::{CaseView, Command, Input, LegId};
 use mayday_lease::Ticket;
+use mayday_room::{Fingerprint, Kind, OfferError};
 use mayday_sip::{Invitation, Message, Source, Transmit};
 
 use crate::Bug;
@@ -63,10 +64,21 @@ struct Room {
 }
 
 impl Ports for Room {
-    fn open(&mut self, leg: LegId) -> Option<SocketAddr> {
-        self.next.set_port(self.next.port() + 2);
-        self.ports.insert(leg, self.next);
-        Some(self.next)
+    fn port(&mut self, leg: LegId, kind: Kind, _: Option<IpAddr>) -> Option<SocketAddr> {
+        (kind == Kind::Audio).then(|| {
+            *self.ports.entry(leg).or_insert_with(|| {
+                self.next.set_port(self.next.port() + 2);
+                self.next
+            })
+        })
+    }
+
+    fn fingerprint(&self) -> Fingerprint {
+        Fingerprint::of(b"a node's certificate")
+    }
+
+    fn answer_browser(&mut self, _: LegId, _: &str) -> Result<String, OfferError> {
+        Err(OfferError::NoPort)
     }
 }
 

@@ -146,7 +146,10 @@ impl Owner {
                 });
                 self.speaking.insert(leg, synthesis);
             }
-            Audio::Hush => {}
+            Audio::Agree(agreed) => self.room.with(leg, |conference, party| {
+                conference.configure(party, agreed.audio)
+            }),
+            Audio::Hush | Audio::Text(_) | Audio::Show(_) => {}
             Audio::Close => self.room.close(leg),
         }
     }
