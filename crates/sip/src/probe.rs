@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use crate::dialog::new_request;
 use crate::transaction::Transactions;
-use crate::{Io, Method, Response, SipUri, UriError};
+use crate::{Io, Method, Response, SipUri, Unsent, UriError};
 
 #[derive(Debug)]
 pub struct Probe {
@@ -15,7 +15,8 @@ pub struct Probe {
 impl Probe {
     /// The response comes back with `tag` as its [`local_tag`](crate::Message::local_tag).
     pub fn send(uri: &str, tag: &str, io: &mut Io) -> Result<Self, UriError> {
-        let hop = SipUri::parse(uri)?.hop();
+        let (target, proxy) = (SipUri::parse(uri)?, io.options.proxy.as_deref());
+        let next = proxy.map_or(Ok(target), SipUri::parse)?;
         let (from, to, call_id) = (
             format!("<sip:mayday@{}>;tag={tag}", io.address),
             format!("<{uri}>"),
@@ -29,8 +30,12 @@ impl Probe {
             io,
         );
         request.headers.push("Accept", "application/sdp");
+        if let Some(proxy) = proxy {
+            let loose = if next.is_loose_router() { "" } else { ";lr" };
+            request.headers.push("Route", format!("<{proxy}{loose}>"));
+        }
         let mut transactions = Transactions::default();
-        transactions.request(request, hop, io);
+        transactions.request(request, next.hop(), io);
         Ok(Self {
             transactions,
             status: None,
@@ -38,13 +43,13 @@ impl Probe {
     }
 
     pub fn receive(&mut self, response: &Response, io: &mut Io) {
-        if self.transactions.response(response, io) && response.status >= 200 {
+        if self.transactions.response(&mut response.clone(), io) && response.status >= 200 {
             self.status = Some(response.status);
         }
     }
 
-    pub fn undelivered(&mut self, branch: &str, io: &mut Io) {
-        self.transactions.undelivered(branch, io);
+    pub fn undelivered(&mut self, unsent: &Unsent, io: &mut Io) {
+        self.transactions.undelivered(unsent, io);
     }
 
     pub fn wake(&mut self, io: &mut Io) {

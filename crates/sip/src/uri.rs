@@ -4,25 +4,24 @@ use std::net::IpAddr;
 
 use bytes::Bytes;
 
-use crate::{Hop, Transport};
-
-pub(crate) const DEFAULT_PORT: u16 = 5060;
+use crate::{Hop, Lookup, Transport};
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum UriError {
     #[error("it is not a well-formed URI")]
     Malformed,
-    #[error("it is not a sip: URI")]
+    #[error("it is not a sip: or sips: URI")]
     Scheme,
-    #[error("it asks for a transport other than UDP and TCP")]
+    #[error("it asks for a transport other than UDP, TCP and TLS")]
     Transport,
 }
 
-/// A `sip:` URI that can be reached.
+/// A `sip:` or `sips:` URI that can be reached.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct SipUri {
     host: String,
-    port: u16,
+    port: Option<u16>,
+    sips: bool,
     transport: Option<Transport>,
     loose_router: bool,
 }
@@ -30,11 +29,11 @@ pub struct SipUri {
 impl SipUri {
     pub fn parse(text: &str) -> Result<Self, UriError> {
         let uri = request_uri(text).ok_or(UriError::Malformed)?;
-        match uri.scheme() {
-            sipx_sip::Scheme::Sip => {}
-            sipx_sip::Scheme::Sips => return Err(UriError::Transport),
+        let sips = match uri.scheme() {
+            sipx_sip::Scheme::Sip => false,
+            sipx_sip::Scheme::Sips => true,
             _ => return Err(UriError::Scheme),
-        }
+        };
         let host = uri.host().ok_or(UriError::Malformed)?.to_bytes();
         let after_user = text.rsplit('@').next().unwrap_or(text);
         let transport = match crate::parameter(after_user, "transport")
@@ -42,15 +41,18 @@ impl SipUri {
             .as_deref()
         {
             None => None,
-            Some("udp") => Some(Transport::Udp),
-            Some("tcp") => Some(Transport::Tcp),
+            Some("udp") if !sips => Some(Transport::Udp),
+            Some("tcp") if !sips => Some(Transport::Tcp),
+            // RFC 3261 26.2.2: with `sips:`, `transport=tcp` says what TLS runs over.
+            Some("tcp" | "tls") => Some(Transport::Tls),
             Some(_) => return Err(UriError::Transport),
         };
         Ok(Self {
             host: String::from_utf8_lossy(&host)
                 .trim_matches(['[', ']'])
                 .to_owned(),
-            port: uri.port().unwrap_or(DEFAULT_PORT),
+            port: uri.port(),
+            sips,
             transport,
             loose_router: crate::parameter(after_user, "lr").is_some(),
         })
@@ -69,18 +71,40 @@ impl SipUri {
     }
 
     pub(crate) fn names_transport(&self) -> bool {
-        self.transport.is_some()
+        self.transport.is_some() || self.sips
     }
 
-    pub(crate) fn hop(&self) -> Hop {
+    /// Whether it is reached only over TLS.
+    pub fn is_secure(&self) -> bool {
+        self.sips || self.transport == Some(Transport::Tls)
+    }
+
+    pub fn hop(&self) -> Hop {
+        let transport = match self.is_secure() {
+            true => Transport::Tls,
+            false => self.transport.unwrap_or(Transport::Udp),
+        };
+        let lookup = match self.transport {
+            _ if self.port.is_some() || self.ip().is_some() => Lookup::Address,
+            Some(_) => Lookup::Srv,
+            None => Lookup::Naptr,
+        };
         Hop {
-            transport: self.transport.unwrap_or(Transport::Udp),
+            transport,
+            lookup,
+            name: None,
             host: self.host.clone(),
-            port: self.port,
+            port: self.port.unwrap_or(transport.default_port()),
             flow: None,
             udp_will_do: false,
         }
     }
+}
+
+/// RFC 3261 8.1.1.8, 12.1.1: such a Request-URI or route asks for a `sips:` Contact.
+pub(crate) fn is_sips(uri: &str) -> bool {
+    uri.get(..5)
+        .is_some_and(|scheme| scheme.eq_ignore_ascii_case("sips:"))
 }
 
 /// Whether the text, of any scheme, can stand in a request line and between angle brackets.
@@ -130,13 +154,39 @@ mod tests {
             (hop.transport, hop.host.as_str(), hop.port),
             (Transport::Tcp, "::1", 5070)
         );
-        assert_eq!(SipUri::parse("sip:psap.example").unwrap().hop().port, 5060);
+        for (uri, transport, port, lookup) in [
+            ("sip:a.test", Transport::Udp, 5060, Lookup::Naptr),
+            ("sip:a.test:5060", Transport::Udp, 5060, Lookup::Address),
+            (
+                "sip:a.test;transport=tls",
+                Transport::Tls,
+                5061,
+                Lookup::Srv,
+            ),
+            ("sips:a.test", Transport::Tls, 5061, Lookup::Naptr),
+            (
+                "sips:[::1];transport=tcp",
+                Transport::Tls,
+                5061,
+                Lookup::Address,
+            ),
+        ] {
+            let hop = SipUri::parse(uri).unwrap().hop();
+            assert_eq!(
+                (hop.transport, hop.port, hop.lookup),
+                (transport, port, lookup),
+                "{uri}"
+            );
+        }
     }
 
     #[test]
     fn what_cannot_be_reached_says_why() {
         assert_eq!(SipUri::parse("tel:+12025550100"), Err(UriError::Scheme));
-        assert_eq!(SipUri::parse("sips:a@b"), Err(UriError::Transport));
+        assert_eq!(
+            SipUri::parse("sips:a@b;transport=udp"),
+            Err(UriError::Transport)
+        );
         for text in [
             "",
             "sip:",

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use mayday_sip::{Malformed, Message, Source, Transmit, Transport};
+use mayday_sip::{Malformed, Message, Source, Transmit, Transport, Unsent};
 use tokio::net::{TcpListener, UdpSocket};
 use tokio::task::JoinSet;
 
@@ -24,7 +24,7 @@ const BACKLOG: i32 = 4096;
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Told the branch of a request that could not be sent.
-pub type Undelivered = Arc<dyn Fn(String) + Send + Sync>;
+pub type Undelivered = Arc<dyn Fn(Unsent) + Send + Sync>;
 type Deliver = Arc<dyn Fn(Message, Source) + Send + Sync>;
 
 /// The bound sockets, not yet read.
@@ -105,6 +105,7 @@ impl Sender {
         let host = to.host.clone();
         let send_to = move |ip: IpAddr, parcel| match to.transport {
             Transport::Udp => sender.send_datagram(SocketAddr::new(ip, to.port), parcel),
+            Transport::Tls => {}
             Transport::Tcp => {
                 sender
                     .streams
@@ -182,7 +183,7 @@ impl Parcel {
 impl Drop for Parcel {
     fn drop(&mut self) {
         if let Some((branch, undelivered)) = self.receipt.take() {
-            undelivered(branch);
+            undelivered(branch.into());
         }
     }
 }

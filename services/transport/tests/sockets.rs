@@ -36,7 +36,7 @@ impl Node {
         Self {
             sender: listener.sender(),
             inbox,
-            report: Arc::new(move |branch| drop(report.send(branch))),
+            report: Arc::new(move |unsent| drop(report.send(unsent.branch))),
             undelivered,
             tasks: listener.serve(move |message, source| drop(deliver.send((message, source)))),
         }
@@ -136,16 +136,6 @@ fn edited(message: &[u8], from: &str, to: &str) -> Vec<u8> {
     String::from_utf8_lossy(message)
         .replace(from, to)
         .into_bytes()
-}
-
-fn hop(transport: Transport, to: SocketAddr) -> Hop {
-    Hop {
-        transport,
-        host: to.ip().to_string(),
-        port: to.port(),
-        flow: None,
-        udp_will_do: false,
-    }
 }
 
 async fn datagram(socket: &UdpSocket) -> String {
@@ -288,10 +278,14 @@ async fn our_requests_share_one_connection_and_their_responses_come_back_on_it()
     let listener = TcpListener::bind(LOOPBACK).await.unwrap();
     let address = listener.local_addr().unwrap();
     let ours = node.sender.address();
-    node.send(hop(Transport::Tcp, address), "1", options("1", ours, b""));
+    node.send(
+        Hop::new(Transport::Tcp, address),
+        "1",
+        options("1", ours, b""),
+    );
     let by_name = Hop {
         host: "localhost".into(),
-        ..hop(Transport::Tcp, address)
+        ..Hop::new(Transport::Tcp, address)
     };
     node.send(by_name, "2", options("2", ours, b""));
     let mut peer = Stream::accept(&listener).await;
@@ -326,7 +320,7 @@ async fn the_peers_connection_is_used_while_it_lasts_and_then_a_new_one() {
     let (request, source) = node.request().await;
     let to = Hop {
         flow: Some(source.address),
-        ..hop(Transport::Tcp, address)
+        ..Hop::new(Transport::Tcp, address)
     };
     node.send(to.clone(), "1", options("1", ours, b""));
     first.expect("OPTIONS ", "1").await;
@@ -346,7 +340,7 @@ async fn what_cannot_be_sent_is_reported_and_nothing_else_is() {
     let (mut node, (_held, refusing)) = (Node::start().await, closed_port());
     let peer = UdpSocket::bind(LOOPBACK).await.unwrap();
     let (by_udp, ours) = (
-        hop(Transport::Udp, peer.local_addr().unwrap()),
+        Hop::new(Transport::Udp, peer.local_addr().unwrap()),
         node.sender.address(),
     );
     node.send(by_udp.clone(), "sent", options("sent", ours, &[b'x'; 4000]));
@@ -354,7 +348,7 @@ async fn what_cannot_be_sent_is_reported_and_nothing_else_is() {
     node.send(by_udp, "no datagram", binary(70_000));
     assert_eq!(node.reported().await, "no datagram");
     for branch in ["refused", "queued behind it"] {
-        node.send(hop(Transport::Tcp, refusing), branch, binary(10));
+        node.send(Hop::new(Transport::Tcp, refusing), branch, binary(10));
     }
     assert_eq!(
         [node.reported().await, node.reported().await],
@@ -369,7 +363,7 @@ async fn a_peer_that_stalls_in_either_direction_delays_no_other() {
     let mut mute = node.connect().await;
     mute.write(&options("unfinished", sent_by, b"")[..60]).await;
     let deaf = TcpListener::bind(LOOPBACK).await.unwrap();
-    let to = hop(Transport::Tcp, deaf.local_addr().unwrap());
+    let to = Hop::new(Transport::Tcp, deaf.local_addr().unwrap());
     let bytes = bytes::Bytes::from(binary(200_000));
     while node.undelivered.is_empty() {
         let transmit = Transmit {
