@@ -49,12 +49,13 @@ fn frames(stream: &[u8], size: usize, source: Source) -> Vec<Frame> {
 
 /// We are called if the first message is an INVITE, and otherwise we call.
 fn call(messages: &[Message], source: Source) {
-    let io = &mut Io {
-        now: Timestamp::UNIX_EPOCH,
-        address: ([127, 0, 0, 1], 5060).into(),
-        rng: &mut StdRng::seed_from_u64(0),
-        transmits: &mut Vec::new(),
-    };
+    let (mut rng, mut transmits) = (StdRng::seed_from_u64(0), Vec::new());
+    let io = &mut Io::new(
+        Timestamp::UNIX_EPOCH,
+        ([127, 0, 0, 1], 5060).into(),
+        &mut rng,
+        &mut transmits,
+    );
     let setup = Setup {
         tag: "ours".into(),
         user: "case".into(),
@@ -145,7 +146,7 @@ fn act(session: &mut Session, step: u8, io: &mut Io) {
                 .iter()
                 .rev()
                 .find_map(|sent| sent.branch.clone());
-            session.undelivered(&branch.unwrap_or_default(), io);
+            session.undelivered(&branch.unwrap_or_default().into(), io);
         }
         b'm' => {
             *session = serde_json::from_str(&serde_json::to_string(session).unwrap()).unwrap();

@@ -20,6 +20,7 @@ pub struct Settings {
     pub node: String,
     /// Where peers reach this node's SIP port.
     pub address: SocketAddr,
+    pub sip: mayday_sip::Options,
     pub trunk: Option<Trunk>,
     pub rules: Rules,
 }

@@ -110,6 +110,7 @@ impl Host<'_> {
         let result = act(&mut Io {
             now: self.now,
             address: self.settings.address,
+            options: &self.settings.sip,
             rng: self.rng,
             transmits: &mut transmits,
         });
@@ -255,9 +256,9 @@ impl Call {
     }
 
     /// The transport could not send the request with this branch.
-    pub fn undelivered(&mut self, branch: &str, host: &mut Host) {
+    pub fn undelivered(&mut self, unsent: &mayday_sip::Unsent, host: &mut Host) {
         for leg in self.links.keys().copied().collect::<Vec<_>>() {
-            self.on_session(leg, host, |session, io| session.undelivered(branch, io));
+            self.on_session(leg, host, |session, io| session.undelivered(unsent, io));
         }
         self.run(host);
     }

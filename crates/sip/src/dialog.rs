@@ -96,7 +96,7 @@ impl Dialog {
         self.refresh_target(&request.headers);
         let came_from_next_hop =
             !self.routes.is_empty() || request.headers.values("Via").count() == 1;
-        if source.transport == Transport::Tcp && came_from_next_hop {
+        if source.transport.is_stream() && came_from_next_hop {
             self.flow = Some(source.address);
         }
     }
@@ -160,6 +160,22 @@ impl Dialog {
     /// A peer behind NAT can be reached only on the connection that it opened.
     fn hop_to(&self, next: &SipUri) -> Hop {
         let hop = next.hop();
+        if self.last_resort.transport == Transport::Tls {
+            // A dialog that began on TLS stays there, whatever the peer's URIs say. Its Contact is
+            // often a bare address, and its certificate for the domain that we dialled.
+            let flow = self.flow;
+            return match next.is_secure() {
+                true => Hop {
+                    flow,
+                    name: hop.ip().and(self.last_resort.name.clone()),
+                    ..hop
+                },
+                false => Hop {
+                    flow: flow.or(self.last_resort.flow),
+                    ..self.last_resort.clone()
+                },
+            };
+        }
         match self.flow {
             Some(_) if hop.transport == Transport::Tcp => Hop {
                 flow: self.flow,

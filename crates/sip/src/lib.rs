@@ -22,8 +22,8 @@ mod wire;
 
 pub use framer::{Frame, Framer, MAX_STREAM_MESSAGE};
 pub use headers::{Headers, parameter, quoted, uri_of};
-pub use hop::{Hop, Source, Transmit, Transport};
-pub use io::Io;
+pub use hop::{Hop, Lookup, Source, Transmit, Transport, Unsent};
+pub use io::{Addresses, Io};
 pub use message::{Message, Method, Request, Response};
 pub use options::{Account, Encryption, Options};
 pub use probe::Probe;

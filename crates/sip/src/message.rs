@@ -6,7 +6,6 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::headers::{bare, split};
-use crate::uri::DEFAULT_PORT;
 use crate::{Headers, Hop, Source, Transmit, Transport, parameter};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -155,22 +154,20 @@ impl Request {
     }
 
     /// RFC 3261 18.2.2 and RFC 3581. Always the source's address, so no third party is sent anything.
-    pub(crate) fn way_back(&self, source: Source) -> Hop {
+    pub fn way_back(&self, source: Source) -> Hop {
         let via = self.headers.top_via().unwrap_or_default();
         let sent_by = bare(via)
             .rsplit_once(':')
             .and_then(|(_, port)| port.trim().parse().ok());
         let symmetric = source.transport == Transport::Udp && parameter(via, "rport").is_some();
         Hop {
-            transport: source.transport,
-            host: source.address.ip().to_string(),
             port: if symmetric {
                 source.address.port()
             } else {
-                sent_by.unwrap_or(DEFAULT_PORT)
+                sent_by.unwrap_or(source.transport.default_port())
             },
-            flow: (source.transport == Transport::Tcp).then_some(source.address),
-            udp_will_do: false,
+            flow: source.transport.is_stream().then_some(source.address),
+            ..Hop::new(source.transport, source.address)
         }
     }
 

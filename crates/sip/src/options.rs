@@ -5,8 +5,11 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use crate::Addresses;
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Options {
+    pub addresses: Addresses,
     /// The `sip:` or `sips:` URI that every request outside a dialog goes through (RFC 3261 8.1.2).
     pub proxy: Option<String>,
     /// For the trunk's challenges.
@@ -19,6 +22,7 @@ pub struct Options {
 impl Options {
     /// Plain RFC 3261: no proxy, no account, and no timer of our own.
     pub const NONE: Self = Self {
+        addresses: Addresses::NONE,
         proxy: None,
         account: None,
         encryption: Encryption::Auto,

@@ -51,7 +51,9 @@ impl Wiring {
     /// A session tries TCP for a large request, and UDP once told that this failed.
     fn send(&self, transmit: Transmit, udp_only: bool) {
         match transmit.branch {
-            Some(branch) if udp_only && transmit.to.udp_will_do => (self.undelivered)(branch),
+            Some(branch) if udp_only && transmit.to.udp_will_do => {
+                (self.undelivered)(branch.into())
+            }
             _ => self.sender.send(transmit, Some(&self.undelivered)),
         }
     }
@@ -91,12 +93,12 @@ impl Engine {
     ) -> Option<T> {
         let line = self.lines.get_mut(tag)?;
         let mut transmits = Vec::new();
-        let mut io = Io {
-            now: Timestamp::now(),
-            address: self.wiring.sender.address(),
-            rng: &mut self.rng,
-            transmits: &mut transmits,
-        };
+        let mut io = Io::new(
+            Timestamp::now(),
+            self.wiring.sender.address(),
+            &mut self.rng,
+            &mut transmits,
+        );
         let outcome = action(line, self.ivs.as_mut(), &mut io);
         line.settle(self.ivs.as_mut(), &mut io);
         if line.exchange.reply != Reply::Silent {
@@ -126,10 +128,10 @@ impl Engine {
         self.lines.values().filter_map(|line| line.deadline).min()
     }
 
-    pub fn undelivered(&mut self, branch: &str) {
+    pub fn undelivered(&mut self, unsent: &mayday_sip::Unsent) {
         self.act_on_each(
             |line| line.deadline.is_some(),
-            |line, io| line.session.undelivered(branch, io),
+            |line, io| line.session.undelivered(unsent, io),
         );
     }
 
@@ -277,12 +279,7 @@ impl Engine {
             )));
         }
         let (address, mut first) = (self.wiring.sender.address(), Vec::new());
-        let mut io = Io {
-            now: Timestamp::now(),
-            address,
-            rng: &mut self.rng,
-            transmits: &mut first,
-        };
+        let mut io = Io::new(Timestamp::now(), address, &mut self.rng, &mut first);
         let tag = io.token();
         let record = Arc::new(Record::new(
             self.name,

@@ -64,11 +64,11 @@ impl Party {
         let listener = Listener::bind(address)
             .await
             .map_err(Error::io(format!("listen on {address}")))?;
-        let (report, mut undelivered) = mpsc::channel::<String>(MAX_UNDELIVERED);
+        let (report, mut undelivered) = mpsc::channel(MAX_UNDELIVERED);
         let (timer, changed) = (Arc::new(Notify::new()), Arc::new(Notify::new()));
         let wiring = Wiring {
             sender: listener.sender(),
-            undelivered: Arc::new(move |branch| drop(report.try_send(branch))),
+            undelivered: Arc::new(move |unsent| drop(report.try_send(unsent))),
             timer: timer.clone(),
             changed: changed.clone(),
         };
@@ -106,8 +106,8 @@ impl Party {
                 tokio::select! {
                     () = sleep(next.map_or(IDLE, until)) => {}
                     () = timer.notified() => {}
-                    Some(branch) = undelivered.recv() => if let Some(core) = weak.upgrade() {
-                        core.with(|engine| engine.undelivered(&branch));
+                    Some(unsent) = undelivered.recv() => if let Some(core) = weak.upgrade() {
+                        core.with(|engine| engine.undelivered(&unsent));
                     },
                 }
             }

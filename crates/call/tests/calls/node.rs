@@ -153,12 +153,7 @@ impl Node {
             crash.dial(self.settings.address, "1@vehicle.example"),
             Vec::new(),
         );
-        let io = &mut Io {
-            now: self.now,
-            address: source().address,
-            rng: &mut self.rng,
-            transmits: &mut sent,
-        };
+        let io = &mut Io::new(self.now, source().address, &mut self.rng, &mut sent);
         Session::dial(dial, setup("car".into(), source().address), io).unwrap();
         let invite = mayday_sip::parse(sent.remove(0).bytes, source()).unwrap();
         let invitation = Invitation::new(only(Method::Invite, vec![invite]).remove(0), source());

@@ -229,9 +229,9 @@ impl Owner {
             Mail::Command(command) => self.take_turn(shell, env, |call, host| {
                 drop(call.command(command, "ada", host))
             }),
-            Mail::Undelivered(branch) => {
-                self.take_turn(shell, env, |call, host| call.undelivered(&branch, host))
-            }
+            Mail::Undelivered(branch) => self.take_turn(shell, env, |call, host| {
+                call.undelivered(&branch.into(), host)
+            }),
             Mail::Input(input) => self.take_turn(shell, env, |call, host| call.input(input, host)),
             Mail::HandOver { waited } if self.call.is_setting_up() && waited < SET_UP_PATIENCE => {}
             Mail::HandOver { .. } => self.save(Then::Leave, shell, env),

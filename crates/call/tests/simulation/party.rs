@@ -99,12 +99,12 @@ fn with_io<T>(
     act: impl FnOnce(&mut Io) -> T,
 ) -> (T, Vec<String>) {
     let mut transmits = Vec::new();
-    let result = act(&mut Io {
-        now: START + Duration::from_millis(env.now),
+    let result = act(&mut Io::new(
+        START + Duration::from_millis(env.now),
         address,
-        rng: &mut env.rng,
-        transmits: &mut transmits,
-    });
+        &mut env.rng,
+        &mut transmits,
+    ));
     let sent = transmits
         .into_iter()
         .filter_map(|transmit| env.send(address, transmit));
@@ -145,8 +145,8 @@ impl Party {
             .push(Line::new(session.unwrap(), "", env.now, give_up));
         self.on_line(self.lines.len() - 1, env, |session, io| {
             refused
-                .iter()
-                .for_each(|branch| session.undelivered(branch, io))
+                .into_iter()
+                .for_each(|branch| session.undelivered(&branch.into(), io))
         });
     }
 
@@ -271,7 +271,9 @@ impl Party {
     fn on_line(&mut self, index: usize, env: &mut Env, act: impl FnOnce(&mut Session, &mut Io)) {
         let session = &mut self.lines[index].session;
         for branch in with_io(self.address, env, |io| act(session, io)).1 {
-            with_io(self.address, env, |io| session.undelivered(&branch, io));
+            with_io(self.address, env, |io| {
+                session.undelivered(&branch.into(), io)
+            });
         }
         while let Some(event) = self.lines[index].session.next_event() {
             self.lines[index].is_answered |= matches!(event, Event::Answered { .. });

@@ -32,6 +32,7 @@ pub fn settings(node: u8) -> Settings {
     Settings {
         node: format!("node{node}"),
         address: address(0, node + 1),
+        sip: mayday_sip::Options::NONE,
         trunk: None,
         rules: Rules {
             provider: Provider {

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::{Ending, Event, Phase, Session, Setup};
 use crate::dialog::Dialog;
 use crate::transaction::TRANSACTION_TIMEOUT;
+use crate::uri::is_sips;
 use crate::{Headers, Io, Method, Request, Source, Transmit, Transport};
 
 const T1: Duration = Duration::from_millis(500);
@@ -152,6 +153,10 @@ impl Session {
         session.transactions.incoming(request, *source, io);
         session.invited_with = Some(request.headers.sequence());
         session.on_tcp = source.transport == Transport::Tcp;
+        let next = ["Record-Route", "Contact"].map(|name| request.headers.values(name).next());
+        let next = next.into_iter().flatten().next().map(crate::uri_of);
+        session.sips = source.transport == Transport::Tls
+            && (is_sips(&request.uri) || next.is_some_and(is_sips));
         session.dialog = Some(Dialog::answering(request, *source, &session.tag));
         session.unanswered = Some(Unanswered::new(request, *source, envelope.sdp.as_ref()));
         session.learn(&request.headers, envelope);

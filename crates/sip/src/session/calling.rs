@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Ending, Event, Phase, Session, Setup};
 use crate::dialog::{Dialog, new_request};
-use crate::uri::is_request_uri;
+use crate::uri::{is_request_uri, is_sips};
 use crate::{Headers, Hop, Io, Method, Request, Response, SipUri, Transport, UriError};
 
 const MAX_EARLY_DIALOGS: usize = 8;
@@ -29,7 +29,10 @@ pub struct Dial {
 pub(super) struct Attempt {
     /// Only what a CANCEL or a dialog is made from.
     invite: Request,
-    hop: Hop,
+    pub hop: Hop,
+    /// As it went to `hop`, which may be one of a name's several targets.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    via: Option<String>,
     /// A CANCEL may follow only a provisional response (RFC 3261 9.1).
     proceeding: bool,
     /// No final response has come.
@@ -65,6 +68,7 @@ impl Session {
         let mut session = Self::new(Phase::Calling, io.token() + &io.token(), setup, io);
         let hop = next.hop();
         session.on_tcp = hop.transport == Transport::Tcp;
+        session.sips = is_sips(through.as_ref().unwrap_or(&uri));
         session
             .infos
             .offer(dialect.as_ref().map(|dialect| dialect.package()).as_slice());
@@ -84,6 +88,7 @@ impl Session {
         session.attempt = Some(Attempt {
             invite: invite.clone(),
             hop: hop.clone(),
+            via: None,
             proceeding: false,
             is_open: true,
             forks: Vec::new(),
@@ -100,11 +105,13 @@ impl Session {
         Ok(session)
     }
 
-    /// The INVITE's size and a refused connection both change its transport.
+    /// The INVITE's size, a look-up and a refused connection all change where it goes.
     pub(super) fn note_invite_hop(&mut self) {
         if let Some(attempt) = self.attempt.as_mut().filter(|attempt| attempt.is_open)
-            && let Some(hop) = self.transactions.hop_of(attempt.invite.headers.branch())
+            && let Some((hop, via)) = self.transactions.way_of(attempt.invite.headers.branch())
         {
+            self.on_tcp = hop.transport == Transport::Tcp && !hop.udp_will_do;
+            attempt.via = Some(via.to_owned());
             attempt.hop = Hop {
                 udp_will_do: false,
                 ..hop.clone()
@@ -271,6 +278,9 @@ impl Session {
                 method: Method::Cancel,
                 ..attempt.invite.clone()
             };
+            if let Some((via, sent)) = cancel.headers.get_mut("Via").zip(attempt.via.clone()) {
+                *via = sent;
+            }
             if let Some(cseq) = cancel.headers.get_mut("CSeq") {
                 *cseq = format!("{} CANCEL", attempt.invite.headers.sequence());
             }

@@ -18,8 +18,10 @@ pub use calling::Dial;
 
 use crate::dialog::Dialog;
 use crate::sdp::{Audio, Format, Negotiation};
-use crate::transaction::{Transactions, set_transport};
-use crate::{Headers, Hop, Io, Message, Method, Request, Response, Source, Transmit};
+use crate::transaction::{Transactions, set_via};
+use crate::{
+    Headers, Hop, Io, Message, Method, Request, Response, Source, Transmit, Transport, Unsent,
+};
 use answering::{Unacknowledged, Unanswered};
 use calling::Attempt;
 use info::Infos;
@@ -88,6 +90,9 @@ pub struct Session {
     tag: String,
     user: String,
     on_tcp: bool,
+    /// Our Contact is a `sips:` URI.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    sips: bool,
     dialog: Option<Dialog>,
     /// Our first INVITE, if we called.
     attempt: Option<Attempt>,
@@ -119,6 +124,7 @@ impl Session {
             tag: setup.tag,
             user: setup.user,
             on_tcp: false,
+            sips: false,
             dialog: None,
             attempt: None,
             invited_with: None,
@@ -189,10 +195,11 @@ impl Session {
                     self.on_request(request, source, io);
                 }
             }
-            Message::Response(response) => {
+            Message::Response(mut response) => {
                 // Whoever accepts an INVITE is on the line, even if its transaction is long over.
                 let accepts = response.is_success() && response.method() == Method::Invite;
-                if self.transactions.response(&response, io) || accepts {
+                if self.transactions.response(&mut response, io) || accepts {
+                    self.note_invite_hop();
                     self.on_response(&response, io);
                 }
             }
@@ -201,13 +208,21 @@ impl Session {
     }
 
     /// The transport could not send a [`Transmit`] with this branch.
-    pub fn undelivered(&mut self, branch: &str, io: &mut Io) {
-        self.transactions.undelivered(branch, io);
-        let retry =
-            |(ack, hop): &&mut (Request, Hop)| ack.headers.branch() == branch && hop.udp_will_do;
-        if let Some((ack, hop)) = self.acks.iter_mut().find(retry) {
-            *hop = hop.clone().by_udp();
-            send_ack(ack, hop, io);
+    pub fn undelivered(&mut self, unsent: &Unsent, io: &mut Io) {
+        let mut unsent = unsent.clone();
+        // Of a name's servers, the one that knows the call comes first.
+        if let Some(known) = self.first_hop() {
+            let is_other = |hop: &Hop| (&hop.host, hop.port) != (&known.host, known.port);
+            unsent.instead.sort_by_key(is_other);
+        }
+        self.transactions.undelivered(&unsent, io);
+        let named = |(ack, _): &&mut (Request, Hop)| ack.headers.branch() == unsent.branch;
+        if let Some((ack, hop)) = self.acks.iter_mut().find(named) {
+            let by_udp = hop.udp_will_do.then(|| hop.clone().by_udp());
+            if let Some(other) = unsent.instead.into_iter().next().or(by_udp) {
+                *hop = other;
+                send_ack(ack, hop, io);
+            }
         }
         self.settle(io);
     }
@@ -346,13 +361,26 @@ impl Session {
             .is_none_or(|tag| response.headers.tag("To") == Some(tag))
     }
 
+    /// Where the first INVITE came from or went.
+    fn first_hop(&self) -> Option<&Hop> {
+        match &self.attempt {
+            Some(attempt) => Some(&attempt.hop),
+            None => Some(&self.dialog.as_ref()?.last_resort),
+        }
+    }
+
     /// What an INVITE, an UPDATE and their responses say about us.
     fn introduce(&self, headers: &mut Headers, io: &Io) {
-        let transport = if self.on_tcp { ";transport=tcp" } else { "" };
-        headers.push(
-            "Contact",
-            format!("<sip:{}@{}{transport}>", self.user, io.address),
-        );
+        if let Some(peer) = self.first_hop() {
+            let by = match peer.transport {
+                Transport::Tls => Transport::Tls,
+                _ if self.on_tcp => Transport::Tcp,
+                _ => Transport::Udp,
+            };
+            let scheme = if self.sips { "sips" } else { "sip" };
+            let user = format!("{scheme}:{}", self.user);
+            headers.push("Contact", io.contact(&user, peer, by));
+        }
         headers.extend(advertise());
     }
 
@@ -378,7 +406,7 @@ impl Session {
 }
 
 fn send_ack(ack: &mut Request, hop: &Hop, io: &mut Io) {
-    set_transport(ack, hop.transport);
+    set_via(ack, hop, io);
     io.transmits.push(Transmit {
         to: hop.clone(),
         bytes: ack.to_bytes(),

@@ -300,7 +300,7 @@ fn a_probe_finds_a_peer_up_unless_it_is_silent_unreachable_or_out_of_service() {
         assert_eq!(found, is_up, "{status}");
     }
     let unreachable = probe(&|probe, options, node| {
-        probe.undelivered(options.branch.as_ref().unwrap(), &mut node.io())
+        probe.undelivered(&options.branch.clone().unwrap().into(), &mut node.io())
     });
     let silent = probe(&|probe, _, node| {
         while let Some(deadline) = probe.next_deadline() {

@@ -32,12 +32,7 @@ impl Node {
     }
 
     pub fn io(&mut self) -> Io<'_> {
-        Io {
-            now: self.now,
-            address: self.address,
-            rng: &mut self.rng,
-            transmits: &mut self.transmits,
-        }
+        Io::new(self.now, self.address, &mut self.rng, &mut self.transmits)
     }
 
     pub fn setup(&self, tag: &str) -> Setup {
@@ -64,7 +59,7 @@ impl Default for Node {
 pub fn source(transport: Transport) -> Source {
     let address = match transport {
         Transport::Udp => PEER,
-        Transport::Tcp => "127.0.0.2:40000",
+        Transport::Tcp | Transport::Tls => "127.0.0.2:40000",
     };
     Source {
         transport,
@@ -191,7 +186,7 @@ impl Leg {
     }
 
     pub fn undelivered(&mut self, request: &Seen) -> &mut Self {
-        self.act(|session, io| session.undelivered(request.branch.as_ref().unwrap(), io))
+        self.act(|session, io| session.undelivered(&request.branch.clone().unwrap().into(), io))
     }
 
     /// Another node reads the snapshot and carries on.

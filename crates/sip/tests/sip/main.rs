@@ -12,6 +12,7 @@ mod offers;
 mod parsing;
 mod peer;
 mod resuming;
+mod targets;
 
 use proptest::test_runner::{Config, RngSeed};
 

@@ -98,6 +98,7 @@ impl Node {
             settings: Settings {
                 node: config.node.name.clone(),
                 address,
+                sip: mayday_sip::Options::NONE,
                 trunk: config.sip.trunk.clone(),
                 rules,
             },

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use mayday_sip::{Io, Probe, Response};
+use mayday_sip::{Io, Probe, Response, Unsent};
 use mayday_transport::Undelivered;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
@@ -20,7 +20,7 @@ const RECHECK: Duration = Duration::from_secs(5);
 
 enum Reply {
     Response(Response),
-    Undelivered(String),
+    Undelivered(Unsent),
 }
 
 /// The probes under way, by their tag.
@@ -95,7 +95,7 @@ async fn probe(node: &Node, uri: &str) -> bool {
     let tag = format!("probe{:016x}", rand::random::<u64>());
     lock(&node.probes.0).insert(tag.clone(), mailbox.clone());
     let undelivered: Undelivered =
-        Arc::new(move |branch| drop(mailbox.try_send(Reply::Undelivered(branch))));
+        Arc::new(move |unsent| drop(mailbox.try_send(Reply::Undelivered(unsent))));
     let exchange = async {
         let Ok(mut probe) = step(node, &undelivered, |io| Probe::send(uri, &tag, io)) else {
             return true;
@@ -107,7 +107,7 @@ async fn probe(node: &Node, uri: &str) -> bool {
             tokio::select! {
                 Some(reply) = replies.recv() => step(node, &undelivered, |io| match reply {
                     Reply::Response(response) => probe.receive(&response, io),
-                    Reply::Undelivered(branch) => probe.undelivered(&branch, io),
+                    Reply::Undelivered(unsent) => probe.undelivered(&unsent, io),
                 }),
                 () = clock::sleep_until(probe.next_deadline()) => step(node, &undelivered, |io| probe.wake(io)),
             }
@@ -126,6 +126,7 @@ fn step<T>(node: &Node, undelivered: &Undelivered, act: impl FnOnce(&mut Io) -> 
     let result = act(&mut Io {
         now,
         address,
+        options: &node.settings.sip,
         rng: &mut rand::make_rng(),
         transmits: &mut transmits,
     });

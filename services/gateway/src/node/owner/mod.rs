@@ -53,7 +53,7 @@ pub enum Mail {
         via: Option<NodeId>,
         reply: oneshot::Sender<Answer>,
     },
-    Undelivered(String),
+    Undelivered(mayday_sip::Unsent),
     Input(Input),
     HandOver {
         waited: Duration,
@@ -109,7 +109,7 @@ impl Owner {
             room: Room::new(node.media.clone(), move |input| {
                 for_media.post(Mail::Input(input))
             }),
-            undelivered: Arc::new(move |branch| for_transport.post(Mail::Undelivered(branch))),
+            undelivered: Arc::new(move |unsent| for_transport.post(Mail::Undelivered(unsent))),
             adoptable: call.has_begun(),
             rng: rand::make_rng(),
             actions: Vec::new(),
@@ -220,8 +220,8 @@ impl Owner {
                 Ok(())
             }
             Mail::Ask { ask, via, reply } => self.on_ask(ask, via, reply).await,
-            Mail::Undelivered(branch) => {
-                self.turn(|call, host| call.undelivered(&branch, host))
+            Mail::Undelivered(unsent) => {
+                self.turn(|call, host| call.undelivered(&unsent, host))
                     .await
             }
             Mail::Input(input) => self.turn(|call, host| call.input(input, host)).await,
