@@ -245,6 +245,11 @@ impl Store {
             .await
     }
 
+    /// Direct access, for what needs no spool.
+    pub fn database(&self) -> Database {
+        self.database.clone()
+    }
+
     pub fn subscribers(&self) -> SubscriberTable {
         self.database.subscribers()
     }
