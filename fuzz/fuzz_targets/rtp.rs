@@ -13,6 +13,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             events_payload_type: Some(101),
             send: true,
             receive: true,
+            ..Stream::default()
         };
         conference.join(party, 0);
         conference.configure(party, stream);

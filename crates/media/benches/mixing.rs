@@ -11,7 +11,7 @@ use std::net::SocketAddr;
 use std::time::Instant;
 
 use mayday_media::rtp::{Header, Packet};
-use mayday_media::{Codec, Conference, PartyId, Routing, Stream};
+use mayday_media::{Codec, Conference, Encoder, PartyId, Routing, Stream};
 use signal::{FRAME, Random};
 
 const CALLS: usize = 100;
@@ -28,7 +28,7 @@ fn arrivals(loss: f64, jitter_ms: f64) -> Arrivals {
     let mut arrivals = vec![Vec::new(); TICKS];
     for party in PARTIES {
         let mut voice = Vec::new();
-        Codec::Pcma.encode(&signal::speech(party.0.into(), SECONDS), &mut voice);
+        Encoder::new(Codec::Pcma).encode(&signal::speech(party.0.into(), SECONDS), &mut voice);
         for (number, payload) in voice.chunks(FRAME).enumerate() {
             let header = Header {
                 marker: false,
@@ -57,6 +57,7 @@ fn three_way() -> Conference {
             events_payload_type: Some(101),
             send: true,
             receive: true,
+            ..Stream::default()
         };
         call.join(party, party.0.into());
         call.configure(party, stream);

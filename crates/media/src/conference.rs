@@ -7,10 +7,10 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::clip::Player;
-use crate::limiter::Limiter;
-use crate::receiver::Receiver;
-use crate::sender::Sender;
-use crate::{Clip, FRAME, Frame, Stats, Stream};
+use crate::mix::Mix;
+use crate::party::Party;
+use crate::receiver::Datagram;
+use crate::{Clip, RATE, Stats, Stream};
 
 /// With this many events waiting, further key presses are dropped.
 const MAX_EVENTS: usize = 64;
@@ -23,7 +23,7 @@ pub struct PartyId(pub u32);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Routing {
-    /// Hears nobody, and is heard by nobody.
+    /// Hears nobody, and is heard by nobody: also a party on hold.
     #[default]
     Apart,
     /// Is listened to by the mixed parties, and hears nobody: early media.
@@ -32,6 +32,14 @@ pub enum Routing {
     Mixed,
     /// Hears itself, and is heard by nobody: a test call.
     Echo,
+    /// Hears the others, and is heard by nobody.
+    Muted,
+}
+
+impl Routing {
+    pub(crate) fn is_heard(self) -> bool {
+        matches!(self, Routing::Mixed | Routing::ListenOnly)
+    }
 }
 
 /// Something that happened in a conference.
@@ -43,21 +51,24 @@ pub enum Event {
     Played(PartyId),
 }
 
-struct Party {
-    id: PartyId,
-    stream: Stream,
-    routing: Routing,
-    receiver: Receiver,
-    voice: Frame,
-    player: Option<Player>,
-    limiter: Limiter,
-    sender: Sender,
+/// What one party said in the latest tick, as the mixer took it.
+#[derive(Clone, Copy)]
+pub struct Voice<'a> {
+    /// Who said it.
+    pub party: PartyId,
+    /// Whether the others heard it.
+    pub routing: Routing,
+    /// Samples a second: 8000 or 16000, which can change with the party's codec.
+    pub rate: u32,
+    /// One tick of audio.
+    pub samples: &'a [i16],
 }
 
 /// The audio of one call. Calls that name a party who is not in it do nothing.
 #[derive(Default)]
 pub struct Conference {
     parties: Vec<Party>,
+    mix: Mix,
     events: VecDeque<Event>,
     datagram: Vec<u8>,
     /// Ticks so far.
@@ -74,16 +85,7 @@ impl Conference {
     /// should be random: it gives the SSRC, first sequence number and clock that the party is sent.
     pub fn join(&mut self, id: PartyId, seed: u64) {
         if find(&mut self.parties, id).is_none() {
-            self.parties.push(Party {
-                id,
-                stream: Stream::default(),
-                routing: Routing::default(),
-                receiver: Receiver::default(),
-                voice: [0; FRAME],
-                player: None,
-                limiter: Limiter::default(),
-                sender: Sender::new(seed),
-            });
+            self.parties.push(Party::new(id, seed, self.now));
         }
     }
 
@@ -91,11 +93,7 @@ impl Conference {
     /// the party is sent stay steady.
     pub fn configure(&mut self, id: PartyId, stream: Stream) {
         if let Some(party) = find(&mut self.parties, id) {
-            party.receiver.latch.signal(stream.remote, self.now);
-            if stream.formats != party.stream.formats {
-                party.receiver.format = None;
-            }
-            party.stream = stream;
+            party.configure(stream, self.now);
         }
     }
 
@@ -130,57 +128,90 @@ impl Conference {
         }
     }
 
-    /// Takes a datagram that arrived on the party's port, whatever it holds.
-    pub fn receive(&mut self, id: PartyId, source: SocketAddr, packet: &[u8]) {
-        let Some(party) = find(&mut self.parties, id) else {
-            return;
-        };
+    /// Takes a datagram that arrived on the party's RTP port, whatever it holds, and tells whether
+    /// it was RTP or RTCP from the party.
+    pub fn receive(&mut self, id: PartyId, source: SocketAddr, bytes: &[u8]) -> bool {
+        let now = self.now;
         let pressed = |key| {
             if self.events.len() < MAX_EVENTS {
                 self.events.push_back(Event::Key(id, key));
             }
         };
-        party
-            .receiver
-            .receive(&party.stream, source, packet, self.now, pressed);
+        find(&mut self.parties, id)
+            .is_some_and(|party| party.receive(Datagram { source, bytes, now }, pressed))
     }
 
-    /// Moves on by one [`TICK`](crate::TICK), and gives `send` one packet for each party that has
-    /// a destination and may be sent to.
+    /// The same for the party's RTCP port.
+    pub fn receive_rtcp(&mut self, id: PartyId, source: SocketAddr, bytes: &[u8]) -> bool {
+        let now = self.now;
+        find(&mut self.parties, id)
+            .is_some_and(|party| party.receive_rtcp(Datagram { source, bytes, now }))
+    }
+
+    /// Moves on by one [`TICK`](crate::TICK), and gives `send` the RTP for each party that has a
+    /// destination and may be sent to: one packet, unless its packet time is not a tick.
     pub fn tick(&mut self, mut send: impl FnMut(PartyId, SocketAddr, &[u8])) {
         self.now += 1;
-        let mut everyone = [0; FRAME];
+        self.parties.iter_mut().for_each(Party::listen);
+        let voices = self.parties.iter();
+        let sums = self
+            .mix
+            .add(voices.map(|party| (party.voice(), party.routing.is_heard())));
         for party in &mut self.parties {
-            party.receiver.pull(&mut party.voice);
-            if matches!(party.routing, Routing::Mixed | Routing::ListenOnly) {
-                for (sum, &sample) in everyone.iter_mut().zip(&party.voice) {
-                    *sum += i32::from(sample);
-                }
-            }
-        }
-        for party in &mut self.parties {
-            let first = party.stream.formats.first().copied();
-            let format = party.receiver.format.or(first);
-            let destination = party.receiver.latch.destination();
-            let (true, Some(format), Some(destination)) = (party.stream.send, format, destination)
-            else {
-                party.sender.skip();
-                continue;
-            };
-            let mut heard = match party.routing {
-                Routing::Apart | Routing::ListenOnly => [0; FRAME],
-                Routing::Mixed => std::array::from_fn(|n| everyone[n] - i32::from(party.voice[n])),
-                Routing::Echo => party.voice.map(i32::from),
-            };
-            let finished = party.player.take_if(|player| player.add_to(&mut heard));
-            if finished.is_some() {
+            let id = party.id;
+            let send = |to, packet: &[u8]| send(id, to, packet);
+            if party.play(&sums, self.now, &mut self.datagram, send) {
                 // Never dropped: there is at most one for each party.
-                self.events.push_back(Event::Played(party.id));
+                self.events.push_back(Event::Played(id));
             }
-            let frame = party.limiter.apply(&heard);
-            party.sender.write(format, &frame, &mut self.datagram);
-            send(party.id, destination, &self.datagram);
         }
+    }
+
+    /// Gives `send` the RTCP that is due, whatever the direction of each stream. `wall` is the time
+    /// since 1970.
+    pub fn report(&mut self, wall: Duration, mut send: impl FnMut(PartyId, SocketAddr, &[u8])) {
+        for Party { id, receiver, .. } in &mut self.parties {
+            if receiver.session.is_due(self.now)
+                && let Some(to) = receiver.path.destination(&receiver.latch)
+                && receiver.session.report(self.now, wall, &mut self.datagram)
+            {
+                send(*id, to, &self.datagram);
+            }
+        }
+    }
+
+    /// Gives `send` the RTCP BYE for a party that is about to [`leave`](Self::leave), unless it was
+    /// never sent anything (RFC 3550 section 6.3.7).
+    pub fn goodbye(&mut self, id: PartyId, wall: Duration, send: impl FnOnce(SocketAddr, &[u8])) {
+        if let Some(Party { receiver, .. }) = find(&mut self.parties, id)
+            && receiver.session.has_sent()
+            && let Some(to) = receiver.path.destination(&receiver.latch)
+        {
+            receiver.session.goodbye(self.now, wall, &mut self.datagram);
+            send(to, &self.datagram);
+        }
+    }
+
+    /// The parties that are heard, and are speaking.
+    pub fn speaking(&self) -> impl Iterator<Item = PartyId> {
+        let heard = self.parties.iter().filter(|party| party.routing.is_heard());
+        heard.filter_map(|party| party.activity.is_speaking().then_some(party.id))
+    }
+
+    /// Each party's own voice in the latest tick, for recording.
+    pub fn voices(&self) -> impl Iterator<Item = Voice<'_>> {
+        self.parties.iter().map(|party| Voice {
+            party: party.id,
+            routing: party.routing,
+            rate: RATE * party.scale() as u32,
+            samples: party.voice(),
+        })
+    }
+
+    /// The SSRC of what the party is sent.
+    pub fn ssrc(&self, id: PartyId) -> Option<u32> {
+        let party = self.parties.iter().find(|party| party.id == id)?;
+        Some(party.receiver.session.ssrc())
     }
 
     /// The oldest event not yet taken.
@@ -191,7 +222,7 @@ impl Conference {
     /// What has come from a party.
     pub fn stats(&self, id: PartyId) -> Option<Stats> {
         let party = self.parties.iter().find(|party| party.id == id)?;
-        Some(party.receiver.stats(self.now))
+        Some(party.stats(self.now))
     }
 
     /// Whether nobody is in the conference.

@@ -29,8 +29,9 @@ struct Source {
     standing: Standing,
 }
 
+/// The source and the destination of one RTP stream. Times are counts of ticks.
 #[derive(Default)]
-pub(crate) struct Latch {
+pub struct Latch {
     signalled: Option<SocketAddr>,
     settled_at: u64,
     source: Option<Source>,
@@ -55,14 +56,19 @@ impl Latch {
         self.settled_at = now + SETTLING;
     }
 
+    /// Whether a valid packet from `from` counts as the party's, latching on to it if need be.
+    pub fn admit(&mut self, from: SocketAddr, now: u64) -> bool {
+        self.confirm(from, now) || self.claim(from, now)
+    }
+
     /// Whether `from` is the party's source already, in which case it stays live.
-    pub fn confirm(&mut self, from: SocketAddr, now: u64) -> bool {
+    pub(crate) fn confirm(&mut self, from: SocketAddr, now: u64) -> bool {
         let source = self.source.as_mut().filter(|source| source.address == from);
         source.map(|source| source.heard_at = now).is_some()
     }
 
     /// Whether `from`, which is not the party's source, now becomes it.
-    pub fn claim(&mut self, from: SocketAddr, now: u64) -> bool {
+    pub(crate) fn claim(&mut self, from: SocketAddr, now: u64) -> bool {
         let signalled = self.signalled == Some(from);
         let straggler = self.former.filter(|old| old.address == from && !signalled);
         if let Some(source) = self.source {
@@ -88,6 +94,11 @@ impl Latch {
         true
     }
 
+    pub(crate) fn source(&self) -> Option<SocketAddr> {
+        self.source.map(|source| source.address)
+    }
+
+    /// Where to send.
     pub fn destination(&self) -> Option<SocketAddr> {
         let Some(source) = self.source else {
             return self.signalled;

@@ -1,8 +1,8 @@
-//! RTP, codecs, the jitter buffer and the mixer, without sockets or a clock.
+//! RTP, RTCP, the jitter buffer and the mixer, without sockets or a clock.
 //!
 //! A [`Conference`] holds the audio of one call. Once every [`TICK`] its owner hands it the
-//! datagrams that have arrived, then calls [`Conference::tick`] and sends what comes out. Time is
-//! the count of those calls.
+//! datagrams that have arrived, then calls [`Conference::tick`] and [`Conference::report`] and
+//! sends what comes out. Time is the count of ticks.
 //!
 //! ```
 //! use mayday_media::{Codec, Conference, PartyId, Routing, Stream};
@@ -15,6 +15,7 @@
 //!     events_payload_type: Some(101),
 //!     send: true,
 //!     receive: true,
+//!     ..Stream::default()
 //! });
 //! call.set_routing(vehicle, Routing::Mixed);
 //!
@@ -24,14 +25,17 @@
 //! ```
 #![warn(missing_docs)]
 
+mod activity;
 mod clip;
-mod codec;
 mod conference;
 mod keys;
 mod latch;
 mod limiter;
+mod mix;
+mod party;
 mod playout;
 mod receiver;
+pub mod rtcp;
 pub mod rtp;
 mod sender;
 mod sequence;
@@ -40,21 +44,36 @@ mod stream;
 use std::time::Duration;
 
 pub use clip::Clip;
-pub use codec::Codec;
-pub use conference::{Conference, Event, PartyId, Routing};
+pub use conference::{Conference, Event, PartyId, Routing, Voice};
+pub use latch::Latch;
+pub use mayday_codec::{Codec, Decoder, Encoder};
 pub use receiver::Stats;
 pub use stream::Stream;
 
-/// The audio in each packet sent, and the time between calls to [`Conference::tick`].
+/// The time between calls to [`Conference::tick`].
 pub const TICK: Duration = Duration::from_millis(20);
 
-/// Samples a second in the mixer.
+/// Samples a second in narrowband. Lengths of time are counted in these, whatever the band.
 const RATE: u32 = 8000;
 
-/// Samples in a tick.
+/// Narrowband samples in a tick.
 const FRAME: usize = samples(TICK.as_millis() as usize);
 
-type Frame = [i16; FRAME];
+/// Wideband samples in a tick.
+const WIDE_FRAME: usize = 2 * FRAME;
+
+/// A tick of audio in either band. Narrowband fills the first half.
+type Frame = [i16; WIDE_FRAME];
+
+/// How many of a codec's samples last as long as a narrowband one.
+const fn scale(codec: Codec) -> usize {
+    (codec.sample_rate() / RATE) as usize
+}
+
+/// Timestamp units in a tick.
+const fn tick_length(clock_rate: u32) -> u32 {
+    clock_rate / ticks(Duration::from_secs(1)) as u32
+}
 
 const fn samples(milliseconds: usize) -> usize {
     milliseconds * RATE as usize / 1000
@@ -66,4 +85,12 @@ const fn ticks(time: Duration) -> u64 {
 
 fn duration(samples: usize) -> Duration {
     Duration::from_micros(samples as u64 * 1_000_000 / u64::from(RATE))
+}
+
+/// One step of SplitMix64, so that seeds close together give unrelated numbers.
+fn scramble(seed: u64) -> u64 {
+    let bits = seed.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    bits ^ bits >> 31
 }

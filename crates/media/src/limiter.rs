@@ -1,7 +1,5 @@
 //! Keeps a sum of voices within range by turning it down smoothly, and adds no delay.
 
-use crate::{FRAME, Frame};
-
 /// The loudest G.711 sample, so that one speaker alone is never turned down.
 const CEILING: u32 = 32_256;
 
@@ -19,7 +17,7 @@ impl Default for Limiter {
 }
 
 impl Limiter {
-    pub fn apply(&mut self, sum: &[i32; FRAME]) -> Frame {
+    pub fn apply<const N: usize>(&mut self, sum: &[i32; N]) -> [i16; N] {
         let peak = sum.iter().fold(0, |peak, s| s.unsigned_abs().max(peak));
         if peak <= CEILING && self.gain >= 1.0 {
             return sum.map(|sample| sample as i16);
@@ -27,7 +25,7 @@ impl Limiter {
         let room = |size: u32| CEILING as f32 / size.max(CEILING) as f32;
         let (from, to) = (self.gain, room(peak).min(self.gain + RELEASE));
         // The gentlest ramp that is low enough at every sample.
-        let mut slope = (to - from) / FRAME as f32;
+        let mut slope = (to - from) / N as f32;
         for (sample, step) in sum.iter().zip(1u16..) {
             let most = room(sample.unsigned_abs());
             if most < from {

@@ -1,10 +1,16 @@
 //! The stream to one party: one SSRC, sequence and clock, whatever it carries.
 
 use crate::rtp::Header;
-use crate::{Codec, FRAME, Frame};
+use crate::{Codec, Encoder, FRAME, RATE, samples, scale, scramble};
 
 pub(crate) struct Sender {
+    pub encoder: Encoder,
+    /// Its timestamp is that of the first sample not yet sent.
     next: Header,
+    /// Samples in a packet.
+    packet: usize,
+    /// Samples that do not fill a packet yet.
+    pending: Vec<i16>,
 }
 
 impl Sender {
@@ -12,6 +18,7 @@ impl Sender {
         let first = scramble(seed);
         let second = scramble(first);
         Sender {
+            encoder: Encoder::new(Codec::Pcma),
             next: Header {
                 marker: true,
                 payload_type: 0,
@@ -21,35 +28,79 @@ impl Sender {
                 timestamp: (first >> 32) as u32,
                 ssrc: first as u32,
             },
+            packet: FRAME,
+            pending: Vec::new(),
         }
     }
 
-    /// Replaces `datagram` with this tick's packet.
-    pub fn write(&mut self, format: (u8, Codec), frame: &Frame, datagram: &mut Vec<u8>) {
-        let (payload_type, codec) = format;
+    pub fn ssrc(&self) -> u32 {
+        self.next.ssrc
+    }
+
+    /// The clock goes on from where it is, at the new codec's rate (RFC 7160 section 4.2).
+    pub fn set_format(&mut self, payload_type: u8, codec: Codec, ptime: u16) {
+        if codec != self.encoder.codec() {
+            self.discard(0);
+            self.encoder = Encoder::new(codec);
+        }
         self.next.payload_type = payload_type;
+        self.packet = samples(ptime.into()) * scale(codec);
+    }
+
+    /// Takes a tick of audio, and gives `send` each packet that it completes, with the header and
+    /// the length of the payload. The packets are built in `datagram`.
+    pub fn write(
+        &mut self,
+        frame: &[i16],
+        datagram: &mut Vec<u8>,
+        mut send: impl FnMut(&Header, usize, &[u8]),
+    ) {
+        if self.pending.is_empty() && frame.len() == self.packet {
+            return self.emit(frame, datagram, &mut send);
+        }
+        let mut pending = std::mem::take(&mut self.pending);
+        pending.extend_from_slice(frame);
+        for samples in pending.chunks_exact(self.packet) {
+            self.emit(samples, datagram, &mut send);
+        }
+        pending.drain(..pending.len() / self.packet * self.packet);
+        self.pending = pending;
+    }
+
+    fn emit(
+        &mut self,
+        samples: &[i16],
+        datagram: &mut Vec<u8>,
+        send: &mut impl FnMut(&Header, usize, &[u8]),
+    ) {
         datagram.clear();
         self.next.write(datagram);
-        codec.encode(frame, datagram);
-        self.next.sequence = self.next.sequence.wrapping_add(1);
-        self.advance(false);
+        let header = datagram.len();
+        self.encoder.encode(samples, datagram);
+        let payload = datagram.len() - header;
+        if payload > 0 {
+            send(&self.next, payload, datagram);
+            self.next.sequence = self.next.sequence.wrapping_add(1);
+        }
+        self.next.marker = payload == 0;
+        self.advance(samples.len());
     }
 
     /// Lets a tick pass unsent. The next packet begins a talkspurt (RFC 3551 section 4.1).
     pub fn skip(&mut self) {
-        self.advance(true);
+        self.discard(FRAME * scale(self.encoder.codec()));
+        self.next.marker = true;
     }
 
-    fn advance(&mut self, marker: bool) {
-        self.next.marker = marker;
-        self.next.timestamp = self.next.timestamp.wrapping_add(FRAME as u32);
+    /// Passes over what is pending, and `more` samples.
+    fn discard(&mut self, more: usize) {
+        self.advance(self.pending.len() + more);
+        self.pending.clear();
     }
-}
 
-/// One step of SplitMix64, so that seeds close together give unrelated streams.
-fn scramble(seed: u64) -> u64 {
-    let bits = seed.wrapping_add(0x9e37_79b9_7f4a_7c15);
-    let bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    bits ^ bits >> 31
+    fn advance(&mut self, samples: usize) {
+        let codec = self.encoder.codec();
+        let units = (samples / scale(codec)) as u32 * (codec.clock_rate() / RATE);
+        self.next.timestamp = self.next.timestamp.wrapping_add(units);
+    }
 }

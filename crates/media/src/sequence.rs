@@ -10,7 +10,10 @@ pub(crate) struct Sequence {
     missing: u128,
     /// The number that would confirm the last jump as a restart.
     after_jump: Option<u16>,
+    /// How often the number has wrapped.
+    cycles: u16,
     lost: u64,
+    expected: u64,
 }
 
 impl Sequence {
@@ -25,6 +28,8 @@ impl Sequence {
             let skipped = 1u128.unbounded_shl(ahead.into()).wrapping_sub(2);
             self.missing = self.missing.unbounded_shl(ahead.into()) | skipped;
             self.lost += u64::from(ahead - 1);
+            self.expected += u64::from(ahead);
+            self.cycles = self.cycles.wrapping_add((number < highest).into());
             self.highest = Some(number);
             self.after_jump = None;
             return true;
@@ -39,16 +44,30 @@ impl Sequence {
         false
     }
 
-    /// Begins again from `number`, keeping the count.
+    /// Begins again from `number`, keeping the counts.
     pub fn restart(&mut self, number: u16) {
+        if self.highest == Some(number) {
+            return self.missing = 0;
+        }
         *self = Sequence {
             highest: Some(number),
             lost: self.lost,
+            expected: self.expected + 1,
             ..Sequence::default()
         };
     }
 
     pub fn lost(&self) -> u64 {
         self.lost
+    }
+
+    /// The packets that came, and those that are lost.
+    pub fn expected(&self) -> u64 {
+        self.expected
+    }
+
+    /// The highest number, with its wraps in the upper half.
+    pub fn extended(&self) -> u32 {
+        u32::from(self.cycles) << 16 | u32::from(self.highest.unwrap_or(0))
     }
 }

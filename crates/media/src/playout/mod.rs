@@ -1,11 +1,12 @@
 //! The jitter buffer: packets go in as they come, and one frame comes out on every tick.
 //!
-//! Packets are laid on a timeline, in samples, and stay encoded until their turn so that they are
-//! decoded in order. While they follow on from each other they simply play. After any break the
+//! Packets are laid on a timeline, in narrowband samples, and stay encoded until their turn so that
+//! they are decoded in order. While they follow on from each other they simply play. After any break the
 //! next one waits for the time that [`Transit`] gives it, which is how delay grows. Delay shrinks
 //! by cutting pitch periods out.
 
 mod conceal;
+mod filler;
 mod pitch;
 mod transit;
 mod waveform;
@@ -13,12 +14,11 @@ mod waveform;
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use mayday_codec::ComfortNoise;
+
 use self::transit::Transit;
 use self::waveform::Waveform;
-use crate::{Codec, FRAME, Frame, duration, samples};
-
-/// The most audio in one packet.
-pub(crate) const MAX_PACKET: usize = samples(240);
+use crate::{Codec, FRAME, Frame, RATE, duration, samples};
 
 /// The most audio held. Past this the oldest goes.
 const MAX_DELAY: i64 = samples(500) as i64;
@@ -44,6 +44,15 @@ pub(crate) enum Arrival {
     Late,
 }
 
+/// A packet's audio.
+#[derive(Clone, Copy)]
+pub(crate) struct Audio<'a> {
+    pub codec: Codec,
+    pub payload: &'a [u8],
+    /// How long it plays.
+    pub length: usize,
+}
+
 struct Queued {
     start: i64,
     end: i64,
@@ -58,6 +67,8 @@ pub(crate) struct JitterBuffer {
     now: i64,
     /// A recent timestamp, and its place on the timeline.
     anchor: Option<(u32, i64)>,
+    /// Timestamp units in a sample.
+    clock: u32,
     /// Where decoding has reached, once it has begun.
     decoded_to: Option<i64>,
     queue: VecDeque<Queued>,
@@ -65,6 +76,10 @@ pub(crate) struct JitterBuffer {
     spare: Vec<Vec<u8>>,
     transit: Transit,
     waveform: Waveform,
+    /// The codec of what was decoded in this tick.
+    decoded: Option<Codec>,
+    /// Where the sender's comfort noise began. Audio from there on ends it.
+    noise_from: Option<i64>,
     late_this_tick: bool,
     late_ticks: u8,
     /// The transit of a late packet. It counts once the stream goes on, and not if it restarts.
@@ -82,9 +97,14 @@ impl JitterBuffer {
     }
 
     /// Takes a packet. `newest` says that its sequence number is the highest so far.
-    pub fn push(&mut self, timestamp: u32, codec: Codec, payload: &[u8], newest: bool) -> Arrival {
-        let length = codec.samples_in(payload) as i64;
-        let Some((start, arrival)) = self.place(timestamp, length, newest) else {
+    pub fn push(&mut self, timestamp: u32, audio: Audio, newest: bool) -> Arrival {
+        let (length, clock) = (audio.length as i64, audio.codec.clock_rate() / RATE);
+        // Timestamps of two clock rates cannot be compared (RFC 7160).
+        if clock != self.clock && (newest || self.anchor.is_none()) {
+            (self.clock, self.anchor) = (clock, None);
+        }
+        let place = (clock == self.clock).then(|| self.place(timestamp, length, newest));
+        let Some((start, arrival)) = place.flatten() else {
             self.dropped += 1;
             self.late_this_tick = true;
             return Arrival::Late;
@@ -105,18 +125,24 @@ impl JitterBuffer {
 
         let mut copy = self.spare.pop().unwrap_or_default();
         copy.clear();
-        copy.extend_from_slice(payload);
+        copy.extend_from_slice(audio.payload);
         let index = self.queue.partition_point(|queued| queued.start < start);
         let packet = Queued {
             start,
             end: start + length,
             arrived_at: self.now,
-            codec,
+            codec: audio.codec,
             payload: copy,
         };
         self.queue.insert(index, packet);
         self.shed();
         arrival
+    }
+
+    /// Fills the sender's pause, from the end of what it has sent, with this noise or with none.
+    pub fn set_noise(&mut self, noise: Option<ComfortNoise>) {
+        self.noise_from = noise.as_ref().map(|_| self.end().unwrap_or(i64::MIN));
+        self.waveform.set_noise(noise);
     }
 
     /// Where on the timeline a packet belongs, unless its turn has gone.
@@ -127,7 +153,8 @@ impl JitterBuffer {
         let Some((known, place)) = self.anchor else {
             return restarted;
         };
-        let start = place + i64::from(timestamp.wrapping_sub(known).cast_signed());
+        let elapsed = timestamp.wrapping_sub(known).cast_signed() / self.clock.cast_signed();
+        let start = place + i64::from(elapsed);
         let transit = self.now - start;
         if start > end && transit < self.transit.shortest() - JUMP {
             return restarted;
@@ -171,14 +198,19 @@ impl JitterBuffer {
         }
     }
 
-    /// Gives this tick's audio.
-    pub fn pull(&mut self, frame: &mut Frame) {
+    /// Gives this tick's audio, and the codec of any packet that it took.
+    pub fn pull(&mut self, frame: &mut Frame) -> Option<Codec> {
         self.transit.tick();
         self.late_ticks += u8::from(std::mem::take(&mut self.late_this_tick));
         self.catch_up();
         let mut concealed = false;
         while let missing @ 1.. = FRAME.saturating_sub(self.waveform.pending()) {
-            match self.wait_for_next() {
+            let redundant = self.redundancy();
+            match self
+                .wait_for_next()
+                .map(|wait| wait.saturating_sub(redundant))
+            {
+                Some(0) if redundant > 0 => self.recover(redundant),
                 Some(0) => self.decode_next(),
                 wait => {
                     let length = wait.map_or(missing, |wait| wait.min(missing));
@@ -189,6 +221,12 @@ impl JitterBuffer {
         self.waveform.take(frame);
         self.concealed_frames += u64::from(concealed);
         self.now += FRAME as i64;
+        self.decoded.take()
+    }
+
+    /// How many of the samples that [`pull`](Self::pull) gave last as long as a narrowband one.
+    pub fn scale(&self) -> usize {
+        self.waveform.scale()
     }
 
     /// The place on the timeline that the next sample decoded would ideally have.
@@ -210,6 +248,30 @@ impl JitterBuffer {
         Some(usize::try_from(wait).unwrap_or(0))
     }
 
+    /// How much of the missing audio before the next packet that packet can stand in for.
+    fn redundancy(&self) -> usize {
+        let next = self.queue.front().zip(self.decoded_to);
+        next.filter(|(next, to)| next.start > *to)
+            .map_or(0, |(next, to)| {
+                let length = self.waveform.recoverable(next.codec, &next.payload);
+                if next.start - to >= length as i64 {
+                    length
+                } else {
+                    0
+                }
+            })
+    }
+
+    fn recover(&mut self, length: usize) {
+        if let Some(next) = self.queue.front() {
+            if self.decoded_to != Some(next.start - length as i64) {
+                self.waveform.interrupt();
+            }
+            self.waveform.recover(&next.payload);
+            self.decoded_to = Some(next.start);
+        }
+    }
+
     fn decode_next(&mut self) {
         let Some(packet) = self.queue.pop_front() else {
             return;
@@ -222,6 +284,10 @@ impl JitterBuffer {
         self.waited = (self.now - packet.arrived_at) as usize + self.waveform.pending();
         self.waveform.append(packet.codec, &packet.payload, overlap);
         self.decoded_to = Some(to.max(packet.end));
+        self.decoded = Some(packet.codec);
+        if self.noise_from.is_some_and(|from| packet.start >= from) {
+            self.set_noise(None);
+        }
         self.spare.push(packet.payload);
     }
 

@@ -15,7 +15,7 @@ pub(super) struct Period {
 }
 
 /// The period, up to `longest`, for which `shifted(period)` is most like `pattern`. Among equals
-/// it is the longest.
+/// it is the longest. Periods are in narrowband samples, whatever the band.
 pub(super) fn find<'a>(
     pattern: &[i16],
     longest: usize,

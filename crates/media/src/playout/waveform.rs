@@ -1,8 +1,13 @@
 //! Decoded audio on its way out, with every joint in it smoothed.
+//!
+//! It is held in the band of the latest packet. Lengths going in and out are in narrowband samples.
 
-use super::conceal::{Concealment, HISTORY};
+use mayday_codec::ComfortNoise;
+
+use super::conceal::HISTORY;
+use super::filler::Filler;
 use super::pitch;
-use crate::{Codec, FRAME, Frame, samples};
+use crate::{Codec, Decoder, FRAME, Frame, samples, scale};
 
 /// Real audio fades back in over this long.
 const REJOIN: usize = samples(5);
@@ -20,61 +25,108 @@ const QUIET: f32 = 180.0;
 const URGENT: usize = samples(40);
 
 pub(super) struct Waveform {
-    /// [`HISTORY`] samples that have been played, then those that are pending.
+    decoder: Decoder,
+    scale: usize,
+    /// [`HISTORY`] that has been played, then what is pending.
     samples: Vec<i16>,
-    /// Present from a break in the audio until real audio resumes.
-    concealment: Option<Concealment>,
+    /// Set from a break in the audio until real audio resumes.
+    broken: bool,
+    filler: Filler,
 }
 
 impl Default for Waveform {
     fn default() -> Self {
         Waveform {
+            decoder: Decoder::new(Codec::Pcma),
+            scale: 1,
             samples: vec![0; HISTORY],
-            concealment: Some(Concealment::SILENT),
+            broken: true,
+            filler: Filler::default(),
         }
     }
 }
 
 impl Waveform {
+    pub fn scale(&self) -> usize {
+        self.scale
+    }
+
     pub fn pending(&self) -> usize {
-        self.samples.len() - HISTORY
+        (self.samples.len() >> (self.scale - 1)) - HISTORY
     }
 
     pub fn is_broken(&self) -> bool {
-        self.concealment.is_some()
+        self.broken
+    }
+
+    pub fn set_noise(&mut self, noise: Option<ComfortNoise>) {
+        self.filler.noise = noise;
     }
 
     /// Notes that what comes next does not follow on from what is here.
     pub fn interrupt(&mut self) {
-        if self.concealment.is_none() {
-            self.concealment = self.samples.last_chunk().map(Concealment::after);
+        if !std::mem::replace(&mut self.broken, true) {
+            self.filler.begin(&self.decoder, &self.samples);
         }
     }
 
     /// Adds a packet's audio, less its first `skip` samples.
     pub fn append(&mut self, codec: Codec, payload: &[u8], skip: usize) {
+        if !codec.matches(self.decoder.codec()) {
+            self.change_to(codec);
+        }
         let joint = self.samples.len();
-        codec.decode(payload, &mut self.samples);
-        self.samples
-            .drain(joint..self.samples.len().min(joint + skip));
-        if let Some(mut concealment) = self.concealment.take() {
-            let fresh = &mut self.samples[joint..];
-            let span = fresh.len().min(REJOIN);
-            for (step, sample) in fresh[..span].iter_mut().enumerate() {
-                *sample = blend(concealment.next().unwrap_or(0), *sample, step, span);
-            }
+        self.decoder
+            .decode_from(payload, skip * self.scale, &mut self.samples);
+        self.rejoin(joint);
+    }
+
+    /// How much of the audio before a packet can be rebuilt from it.
+    pub fn recoverable(&self, codec: Codec, payload: &[u8]) -> usize {
+        if codec.matches(self.decoder.codec()) {
+            self.decoder.recoverable(payload) / self.scale
+        } else {
+            0
         }
     }
 
-    /// Adds `length` made-up samples, and tells whether they began before the fade had ended.
+    /// Adds that audio.
+    pub fn recover(&mut self, payload: &[u8]) {
+        let joint = self.samples.len();
+        self.decoder.recover(payload, &mut self.samples);
+        self.rejoin(joint);
+    }
+
+    fn change_to(&mut self, codec: Codec) {
+        self.decoder = Decoder::new(codec);
+        if scale(codec) != self.scale {
+            // Less than a frame of it is still to be heard, which needs no good filter.
+            let moments = self.samples.chunks(self.scale);
+            let repeated = |moment: &[i16]| std::iter::repeat_n(moment[0], scale(codec));
+            self.samples = moments.flat_map(repeated).collect();
+            self.scale = scale(codec);
+            self.filler = Filler::default();
+        }
+    }
+
+    /// Fades from what was made up into the real audio that starts at `joint`.
+    fn rejoin(&mut self, joint: usize) {
+        if !std::mem::take(&mut self.broken) {
+            return;
+        }
+        let fresh = &mut self.samples[joint..];
+        let span = fresh.len().min(REJOIN * self.scale);
+        let pairs = fresh[..span].iter_mut().zip(self.filler.rest());
+        for (step, (sample, made_up)) in pairs.enumerate() {
+            *sample = blend(made_up, *sample, step, span);
+        }
+    }
+
+    /// Adds `length` made-up samples, and tells whether they stand in for audio that is missing.
     pub fn conceal(&mut self, length: usize) -> bool {
         self.interrupt();
-        let before = self.samples.len();
-        self.samples
-            .extend(self.concealment.iter_mut().flatten().take(length));
-        let audible = self.samples.len() > before;
-        self.samples.resize(before + length, 0);
-        audible
+        self.filler
+            .fill(&mut self.decoder, length * self.scale, &mut self.samples)
     }
 
     /// Removes one period of at most `excess` samples where it will not be heard, leaving a frame.
@@ -84,29 +136,32 @@ impl Waveform {
         if longest < pitch::SHORTEST {
             return;
         }
-        let pending = &mut self.samples[HISTORY..];
-        let later = |by: usize| &pending[by..by + OVERLAP];
-        let whole = &pending[..longest + OVERLAP];
+        let scale = self.scale;
+        let (history, overlap) = (HISTORY * scale, OVERLAP * scale);
+        let pending = &mut self.samples[history..];
+        let later = |by: usize| &pending[by * scale..by * scale + overlap];
+        let whole = &pending[..longest * scale + overlap];
         let period = if pitch::dot(whole, whole) < QUIET * QUIET * whole.len() as f32 {
-            longest
+            longest * scale
         } else {
             let period = pitch::find(later(0), longest, later);
             if period.likeness < ALIKE && excess < URGENT {
                 return;
             }
-            period.length
+            period.length * scale
         };
         // Backwards, because the two stretches can overlap.
-        for step in (0..OVERLAP).rev() {
-            pending[period + step] = blend(pending[step], pending[period + step], step, OVERLAP);
+        for step in (0..overlap).rev() {
+            pending[period + step] = blend(pending[step], pending[period + step], step, overlap);
         }
-        self.samples.drain(HISTORY..HISTORY + period);
+        self.samples.drain(history..history + period);
     }
 
     /// Plays a frame, which must be pending.
     pub fn take(&mut self, frame: &mut Frame) {
-        frame.copy_from_slice(&self.samples[HISTORY..HISTORY + FRAME]);
-        self.samples.drain(..FRAME);
+        let (history, length) = (HISTORY * self.scale, FRAME * self.scale);
+        frame[..length].copy_from_slice(&self.samples[history..history + length]);
+        self.samples.drain(..length);
     }
 }
 

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 
 use mayday_media::rtp::{Header, Packet};
-use mayday_media::{Codec, Conference, Event, PartyId, Routing, Stats, Stream};
+use mayday_media::{Codec, Conference, Decoder, Encoder, Event, PartyId, Routing, Stats, Stream};
 
 use crate::signal::{FRAME, amplitude, tone};
 
@@ -27,6 +27,7 @@ pub fn stream(port: u16) -> Stream {
         events_payload_type: Some(EVENTS),
         send: true,
         receive: true,
+        ..Stream::default()
     }
 }
 
@@ -39,8 +40,8 @@ pub fn datagram(header: Header, payload: &[u8]) -> Vec<u8> {
 /// A sound as it is after A-law.
 pub fn quantised(sound: &[i16]) -> Vec<i16> {
     let (mut payload, mut samples) = (Vec::new(), Vec::new());
-    Codec::Pcma.encode(sound, &mut payload);
-    Codec::Pcma.decode(&payload, &mut samples);
+    Encoder::new(Codec::Pcma).encode(sound, &mut payload);
+    Decoder::new(Codec::Pcma).decode(&payload, &mut samples);
     samples
 }
 
@@ -83,7 +84,7 @@ impl Phone {
     pub fn speak(&mut self, length: usize) -> Vec<u8> {
         let sample = |n| self.voice[(self.position + n) % self.voice.len()];
         let (samples, mut payload) = ((0..length).map(sample).collect::<Vec<_>>(), Vec::new());
-        codec(self.next.payload_type).encode(&samples, &mut payload);
+        Encoder::new(codec(self.next.payload_type)).encode(&samples, &mut payload);
         let packet = self.packet(self.next.payload_type, &payload);
         self.pause(length);
         packet
@@ -169,7 +170,7 @@ impl Call {
             let phone = &mut self.phones[party.0 as usize];
             let Packet { header, payload } = Packet::parse(packet).unwrap();
             assert_eq!(payload.len(), FRAME);
-            codec(header.payload_type).decode(payload, &mut phone.heard);
+            Decoder::new(codec(header.payload_type)).decode(payload, &mut phone.heard);
             phone.got.push((to, header));
         });
     }

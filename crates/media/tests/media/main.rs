@@ -4,7 +4,6 @@
 mod call;
 mod clips;
 mod concealment;
-mod g711;
 mod jitter;
 mod keys;
 mod latching;

@@ -92,7 +92,7 @@ proptest! {
         call.deliver(VEHICLE, &packet);
         call.run(2);
         let stats = call.stats(VEHICLE);
-        let rtcp = flags >> 6 == 2 && (192..224).contains(&kind);
+        let rtcp = mayday_media::rtcp::Compound::parse(&packet).is_ok();
         prop_assert_eq!(stats.received + stats.stray + stats.malformed, u64::from(!rtcp));
     }
 }

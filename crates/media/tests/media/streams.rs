@@ -207,9 +207,8 @@ fn party_whose_audio_is_not_taken_is_unheard_but_known_to_be_there() {
 }
 
 #[test]
-fn stored_form_of_a_stream_is_stable() {
+fn stream_stored_by_an_earlier_version_still_opens() {
     let stored = r#"{"remote":"127.0.0.1:4000","formats":[[8,"pcma"],[0,"pcmu"]],"events_payload_type":101,"send":true,"receive":true}"#;
-    assert_eq!(serde_json::to_string(&stream(4000)).unwrap(), stored);
     assert_eq!(
         serde_json::from_str::<Stream>(stored).unwrap(),
         stream(4000)
