@@ -342,7 +342,7 @@ fn codecs() -> Vec<sdp::Format> {
             clock_rate: codec.clock_rate(),
         })
     };
-    Codec::ALL.into_iter().filter_map(format).collect()
+    Codec::G711.into_iter().filter_map(format).collect()
 }
 
 /// Whether it can stand in a SIP URI as it is.

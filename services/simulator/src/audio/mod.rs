@@ -102,7 +102,7 @@ impl Audio {
         let codec = |format: &sdp::Format| {
             Some((
                 format.payload_type,
-                Codec::from_name(&format.name, format.clock_rate)?,
+                Codec::from_sdp(&format.name, format.clock_rate, None, None)?,
             ))
         };
         let stream = Stream {
@@ -111,6 +111,7 @@ impl Audio {
             events_payload_type: agreed.events_payload_type,
             send: agreed.send,
             receive: agreed.receive,
+            ..Stream::default()
         };
         let mut state = lock(&self.state);
         if state.stream.remote != stream.remote {

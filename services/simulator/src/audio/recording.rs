@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{fmt, io};
 
-use mayday_media::{Codec, TICK};
+use mayday_media::{Codec, Decoder, TICK};
 
 use super::{EVIDENCE, FRAME, RATE, analysis};
 use crate::Error;
@@ -49,7 +49,7 @@ impl Tape {
         let first = self.packets.partition_point(|(at, ..)| *at < since);
         let (mut samples, mut arrivals) = (Vec::new(), Vec::new());
         for (at, codec, payload) in self.packets.range(first..) {
-            codec.decode(payload, &mut samples);
+            Decoder::new(*codec).decode(payload, &mut samples);
             arrivals.resize(samples.len() / FRAME, *at);
         }
         Recording {
