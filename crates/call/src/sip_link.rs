@@ -97,6 +97,7 @@ pub(crate) fn stream(audio: &sdp::Audio) -> Stream {
         events_payload_type: audio.events_payload_type,
         send: audio.send,
         receive: audio.receive,
+        ..Stream::default()
     }
 }
 
