@@ -28,6 +28,7 @@ impl Call {
                 .extend(other.channels.remove(&there).map(|channel| (here, channel)));
             self.links
                 .extend(other.links.remove(&there).map(|link| (here, link)));
+            self.lose_browsers(other.browsers.contains(&there).then_some(here));
             self.resume_leg(here, host);
         }
         self.perform_all(effects, host);

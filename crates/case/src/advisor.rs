@@ -6,17 +6,46 @@ use serde::{Deserialize, Serialize};
 
 use crate::bridge::Phase;
 use crate::case::Turn;
-use crate::event::GATEWAY;
-use crate::leg::{Leg, Party};
+use crate::presence::MAX_ADVISORS;
 use crate::relay::Origin;
-use crate::{Case, Cause, Effect, LegState, Role, Rules, Target, Trigger, What};
+use crate::{Case, Effect, LegId, Role, Rules, Trigger, What};
 
-pub(crate) const MAX_ADVISORS: usize = 4;
 const MAX_OUTCOME_CHARS: usize = 64;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Command {
+    /// With `force`, a supervisor overrules the advisor who has the case.
+    Take {
+        force: bool,
+    },
+    Release {
+        force: bool,
+    },
+    HandOver {
+        to: String,
+        force: bool,
+    },
+    Note {
+        text: String,
+    },
+    /// A browser is about to connect, as [`Case::next_leg`].
+    Voice,
+    Mute {
+        leg: LegId,
+        muted: bool,
+    },
+    Hold {
+        leg: LegId,
+        held: bool,
+    },
+    Drop {
+        leg: LegId,
+    },
+    /// Real-time text, typed since the last such command.
+    Text {
+        text: String,
+    },
     Join {
         phone: String,
     },
@@ -42,6 +71,20 @@ pub enum Refusal {
     Crowded,
     #[error("the vehicle left no number or address to call")]
     NoWayBack,
+    #[error("{by} has the case")]
+    Taken { by: String },
+    #[error("the case has no such leg")]
+    NoSuchLeg,
+    #[error("that party is not connected")]
+    NotConnected,
+    #[error("no advisor is in the call to undo it; join the call first")]
+    Unsupervised,
+    #[error(
+        "the occupants would be left alone; join the call, pick another PSAP or close the case"
+    )]
+    WouldStrand,
+    #[error("the node has no free media port")]
+    NoPort,
     #[error("{0}")]
     Invalid(String),
 }
@@ -55,11 +98,31 @@ impl Case {
         now: Timestamp,
         rules: &Rules,
     ) -> Result<Vec<Effect>, Refusal> {
-        if self.closure.is_some() {
+        let is_note = matches!(command, Command::Note { .. });
+        if self.closure.is_some() && !is_note || self.survivor().is_some() {
             return Err(Refusal::Closed);
         }
         let turn = &mut Turn::new(now, rules);
+        // Paperwork on a case that is days old must not ring anyone.
+        let is_paperwork = is_note
+            || matches!(
+                command,
+                Command::Take { .. } | Command::Release { .. } | Command::HandOver { .. }
+            );
         match command {
+            Command::Take { force } => self.take(actor, force, turn)?,
+            Command::Release { force } => self.give_back(actor, force, turn)?,
+            Command::HandOver { to, force } => self.hand_over(actor, to, force, turn)?,
+            Command::Note { text } => self.add_note(actor, &text, turn)?,
+            Command::Voice => self.browser_offers(actor, turn)?,
+            Command::Mute { leg, muted } => {
+                self.control(leg, |controls| controls.muted = muted, actor, turn)?
+            }
+            Command::Hold { leg, held } => {
+                self.control(leg, |controls| controls.held = held, actor, turn)?
+            }
+            Command::Drop { leg } => self.drop_leg(leg, actor, turn)?,
+            Command::Text { text } => self.advisor_types(actor, &text, turn)?,
             Command::Join { phone } => self.join(actor, phone, turn)?,
             Command::Bridge { .. } if self.trigger == Trigger::Test => {
                 return Err(Refusal::TestCall);
@@ -105,30 +168,8 @@ impl Case {
                 self.close(outcome, actor, turn);
             }
         }
-        self.is_dormant = false;
+        self.is_dormant &= is_paperwork;
         Ok(self.settle(turn))
-    }
-
-    fn join(&mut self, name: &str, phone: String, turn: &mut Turn) -> Result<(), Refusal> {
-        let advisors: Vec<&Leg> = self
-            .legs
-            .iter()
-            .filter(|leg| leg.is_calling(Role::Advisor))
-            .collect();
-        if advisors.iter().any(
-            |leg| matches!(&leg.party, Party::Advisor { phone: ringing, .. } if *ringing == phone),
-        ) {
-            return Ok(());
-        }
-        if advisors.len() >= MAX_ADVISORS {
-            return Err(Refusal::Crowded);
-        }
-        let party = Party::Advisor {
-            name: name.to_owned(),
-            phone: phone.clone(),
-        };
-        self.dial(party, Target::Advisor { phone }, name, turn);
-        Ok(())
     }
 
     fn bridge_now(&mut self, actor: &str, pick: Option<String>, turn: &mut Turn) {
@@ -148,29 +189,5 @@ impl Case {
         self.release(|leg| leg.role() == Role::Psap && leg.is_dialling(), turn);
         self.bridge.pick = pick.or(self.bridge.pick.take());
         self.begin_bridge(turn);
-    }
-
-    pub(crate) fn advisor_left(&mut self, was: &Leg, cause: Cause, turn: &mut Turn) {
-        if self.is_dormant && cause == Cause::Lost {
-            return;
-        }
-        match &was.party {
-            Party::Advisor { phone, .. }
-                if cause == Cause::Lost && was.deserves_redial(turn.now) =>
-            {
-                let target = Target::Advisor {
-                    phone: phone.clone(),
-                };
-                let leg = self.dial(was.party.clone(), target, GATEWAY, turn);
-                return self.mark_redial(leg);
-            }
-            _ if was.state == LegState::Ringing => {
-                self.warn("an advisor's phone did not answer", turn)
-            }
-            _ => {}
-        }
-        if was.state == LegState::Connected || was.is_redial {
-            self.clear_down(turn);
-        }
     }
 }

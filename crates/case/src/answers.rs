@@ -203,17 +203,28 @@ impl Case {
         {
             for item in items.iter_mut().filter(|item| item.answer.is_none()) {
                 item.answer = answer(origin, sent, &item.request);
-                results.extend(item.answer.clone());
+                results.extend(item.answer.clone().map(|result| (item.id, result)));
             }
         }
-        for result in results {
-            self.record(actor, What::Result(result), turn);
+        for (id, result) in results {
+            self.record_result(actor, id, result, turn);
         }
         let is_answered = |batch: &mut Batch| batch.items.iter().all(|item| item.answer.is_some());
         let finished: Vec<Batch> = self.relay.batches.extract_if(.., is_answered).collect();
         for Batch { origin, items, .. } in finished {
             self.answer_asker(origin, items, turn);
         }
+    }
+
+    pub(crate) fn record_result(
+        &mut self,
+        actor: &str,
+        id: u32,
+        result: ActionResult,
+        turn: &mut Turn,
+    ) {
+        self.requests.answer(id, &result);
+        self.record(actor, What::Result(result), turn);
     }
 
     /// An advisor has the answers from the record.

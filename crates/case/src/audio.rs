@@ -16,6 +16,8 @@ use crate::{Case, DataStatus, Effect, LegId, LegState, Mix, Role, Rules, Trigger
 const PROMPT_PAUSE: Duration = Duration::from_secs(4);
 /// Speech that has not ended by then is taken to have, as it may be going nowhere.
 const LONGEST_SPEECH: Duration = Duration::from_secs(150);
+/// An advisor takes at least this long to read the script.
+const SHORTEST_READING: Duration = Duration::from_secs(10);
 
 /// What a leg is being told.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -35,11 +37,26 @@ enum Topic {
     VehicleLost,
     Announcement,
     Position,
+    Hold,
+    /// The occupants' real-time text.
+    Typed,
 }
 
 impl Topic {
     fn repeats(self) -> bool {
-        matches!(self, Self::Connecting | Self::PsapBusy | Self::VehicleLost)
+        matches!(
+            self,
+            Self::Connecting | Self::PsapBusy | Self::VehicleLost | Self::Hold
+        )
+    }
+}
+
+impl Leg {
+    /// Something is being said to it that is to be heard to its end.
+    pub fn is_being_told(&self) -> bool {
+        self.speech
+            .as_ref()
+            .is_some_and(|speech| !speech.topic.repeats())
     }
 }
 
@@ -53,6 +70,8 @@ impl Case {
             .filter(|leg| leg.is_live() && leg.has_voice())
         {
             let mix = match (leg.state, leg.role()) {
+                (LegState::Connected, _) if leg.controls.held => Mix::Apart,
+                (LegState::Connected, _) if leg.controls.muted => Mix::Muted,
                 (LegState::Connected, Role::Vehicle) if echoes => Mix::Echo,
                 (LegState::Connected, _) => Mix::Joined,
                 (_, Role::Psap) => Mix::Heard,
@@ -62,18 +81,24 @@ impl Case {
                 turn.effects.push(Effect::Mix { leg: leg.id, mix });
             }
         }
-        for role in [Role::Vehicle, Role::Psap] {
-            for leg in self.leg_ids(|leg| leg.is_connected(role)) {
-                self.arrange_speech(leg, self.prompt_for(role), turn);
-            }
+        for leg in self.leg_ids(|leg| leg.state == LegState::Connected && leg.has_voice()) {
+            self.make_up_for_advisor(leg, turn);
+            let prompt = self.leg(leg).and_then(|leg| self.prompt_for(leg));
+            self.arrange_speech(leg, prompt, turn);
         }
     }
 
     /// What a party that waits alone is told.
-    fn prompt_for(&self, role: Role) -> Option<Topic> {
-        match role {
-            _ if self.trigger == Trigger::Test || self.is_connected(Role::Advisor) => None,
-            Role::Vehicle if self.is_attended() => None,
+    fn prompt_for(&self, leg: &Leg) -> Option<Topic> {
+        let has = |role| {
+            self.legs
+                .iter()
+                .any(|leg| leg.is_connected(role) && !leg.controls.held)
+        };
+        match leg.role() {
+            _ if leg.controls.held => Some(Topic::Hold),
+            _ if self.trigger == Trigger::Test || has(Role::Advisor) => None,
+            Role::Vehicle if has(Role::Psap) => None,
             Role::Vehicle if matches!(self.bridge.phase, Phase::Declined { .. }) => {
                 Some(Topic::PsapBusy)
             }
@@ -82,19 +107,38 @@ impl Case {
         }
     }
 
+    /// Whether an advisor's voice reaches this leg.
+    fn hears_advisor(&self, id: LegId) -> bool {
+        self.is_advisor_heard() && self.leg(id).is_some_and(|leg| !leg.controls.held)
+    }
+
+    /// Speaks the data after all, if the advisor fell silent before they can have read it out.
+    fn make_up_for_advisor(&mut self, id: LegId, turn: &mut Turn) {
+        if self.hears_advisor(id) || !self.has_advisor() {
+            return;
+        }
+        let call = self
+            .psap_call_mut(id)
+            .filter(|call| call.data != DataStatus::Acknowledged);
+        if call
+            .and_then(|call| call.unread_until.take())
+            .is_some_and(|until| turn.now < until)
+        {
+            self.announce(id, turn);
+        }
+    }
+
     fn arrange_speech(&mut self, leg: LegId, prompt: Option<Topic>, turn: &mut Turn) {
         let speech = self.leg(leg).and_then(|leg| leg.speech.as_ref());
         let is_being_said = |topic| {
             speech.is_some_and(|speech| {
-                speech.topic == topic && speech.language == self.language_of(topic, turn.rules)
+                speech.topic == topic && speech.language == self.language_of(leg, turn.rules)
             })
         };
         match (speech.map(|speech| speech.topic), prompt) {
             // An advisor reads the script instead.
-            (Some(Topic::Announcement), _) if self.is_connected(Role::Advisor) => {
-                self.hush(leg, turn)
-            }
-            (Some(Topic::Announcement | Topic::Position), _) => {}
+            (Some(Topic::Announcement), _) if self.hears_advisor(leg) => self.hush(leg, turn),
+            (Some(Topic::Announcement | Topic::Position | Topic::Typed), _) => {}
             (_, Some(topic)) if is_being_said(topic) => {}
             (_, Some(topic)) => self.say(leg, topic, turn),
             (_, None) => self.hush(leg, turn),
@@ -116,7 +160,10 @@ impl Case {
     /// Speaks the data to a PSAP that can't take it, unless an advisor is there to do so. What is
     /// being spoken is finished first, or a vehicle that keeps sending would keep restarting it.
     pub(crate) fn announce(&mut self, id: LegId, turn: &mut Turn) {
-        if self.is_connected(Role::Advisor) {
+        if self.hears_advisor(id) {
+            if let Some(call) = self.psap_call_mut(id) {
+                call.unread_until = Some(turn.after(SHORTEST_READING));
+            }
             return;
         }
         match self
@@ -127,6 +174,13 @@ impl Case {
             Some(Some(speech)) if !speech.topic.repeats() => speech.again = true,
             Some(_) => self.say(id, Topic::Announcement, turn),
             None => {}
+        }
+    }
+
+    /// Speaks what the occupants typed, unless an advisor is there to do so.
+    pub(crate) fn read_aloud(&mut self, id: LegId, turn: &mut Turn) {
+        if !self.hears_advisor(id) {
+            self.say(id, Topic::Typed, turn);
         }
     }
 
@@ -164,11 +218,7 @@ impl Case {
     }
 
     pub(crate) fn is_announcing(&self) -> bool {
-        self.legs.iter().any(|leg| {
-            leg.speech
-                .as_ref()
-                .is_some_and(|speech| !speech.topic.repeats())
-        })
+        self.legs.iter().any(Leg::is_being_told)
     }
 
     pub(crate) fn hush(&mut self, leg: LegId, turn: &mut Turn) {
@@ -200,11 +250,21 @@ impl Case {
     }
 
     fn say(&mut self, id: LegId, topic: Topic, turn: &mut Turn) {
-        let (books, language) = (&turn.rules.phrasebooks, self.language_of(topic, turn.rules));
+        let (books, language) = (&turn.rules.phrasebooks, self.language_of(id, turn.rules));
         let utterance = match topic {
             Topic::Connecting => books.prompt(&language, Prompt::Connecting),
             Topic::PsapBusy => books.prompt(&language, Prompt::PsapBusy),
             Topic::VehicleLost => books.prompt(&language, Prompt::VehicleLost),
+            Topic::Hold => books.prompt(&language, Prompt::Hold),
+            Topic::Typed => {
+                let typed = self
+                    .leg(id)
+                    .map(|leg| self.typed_for(leg))
+                    .unwrap_or_default();
+                let mut utterance = books.prompt(&language, Prompt::Typed);
+                utterance.text = format!("{}\n{typed}", utterance.text);
+                utterance
+            }
             Topic::Announcement => self.script(turn.rules),
             Topic::Position => {
                 books.position(&language, &self.facts(&self.data.report, turn.rules))
@@ -307,13 +367,12 @@ impl Case {
             .find_map(mayday_announcement::language_code)
     }
 
-    fn language_of(&self, topic: Topic, rules: &Rules) -> String {
-        match topic {
-            Topic::Connecting | Topic::PsapBusy => self
-                .known_language()
-                .or_else(|| rules.provider.languages.first().cloned())
-                .unwrap_or_default(),
-            _ => self.psap_language().to_owned(),
+    fn language_of(&self, leg: LegId, rules: &Rules) -> String {
+        let own = || rules.provider.languages.first().cloned();
+        match self.leg(leg).map(Leg::role) {
+            Some(Role::Psap) => self.psap_language().to_owned(),
+            Some(Role::Vehicle) => self.known_language().or_else(own).unwrap_or_default(),
+            _ => own().unwrap_or_default(),
         }
     }
 }

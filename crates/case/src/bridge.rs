@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use mayday_routing::{Psap, Query, Route};
 use serde::{Deserialize, Serialize};
 
-use crate::case::{Turn, later};
+use crate::case::{Turn, is_default, later};
 use crate::event::GATEWAY;
 use crate::leg::Leg;
 use crate::{Case, Effect, Role, Rules, Trigger, What};
@@ -35,6 +35,12 @@ pub(crate) struct Bridge {
     /// The PSAPs that refused a call for what it carried, and are now dialled without the data.
     #[serde(default)]
     pub voice_only: Vec<String>,
+    /// The addresses that redirects have come from or led to, in this round.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub redirects: Vec<String>,
+    /// The last PSAP did not finish: an advisor dropped it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub was_dropped: bool,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -80,6 +86,19 @@ impl Bridge {
 
     pub fn connected(&mut self) {
         (self.phase, self.rounds, self.reached) = (Phase::Connected, 0, true);
+        (self.redirects, self.was_dropped) = Default::default();
+    }
+
+    /// The route's PSAP, and then its fallbacks.
+    pub fn candidates(&self) -> impl Iterator<Item = &Psap> {
+        self.route
+            .iter()
+            .flat_map(|route| [&route.psap].into_iter().chain(&route.fallbacks))
+    }
+
+    /// Every PSAP has failed since one was last connected.
+    pub fn has_failed(&self) -> bool {
+        self.rounds > 0
     }
 
     /// Takes in a bridge that has come less far. The route is then looked up afresh.
@@ -109,7 +128,7 @@ impl Bridge {
 impl Case {
     /// When the PSAP will be dialled if nobody acts first.
     pub(crate) fn bridges_at(&self, rules: &Rules) -> Option<Timestamp> {
-        if self.trigger == Trigger::Test || self.is_connected(Role::Advisor) || self.spares_psap() {
+        if self.trigger == Trigger::Test || self.is_advisor_heard() || self.spares_psap() {
             return None;
         }
         let policy = &rules.policy;
@@ -118,17 +137,23 @@ impl Case {
                 later(*since, policy.bridge_automatic_after)
             }
             (Phase::Waiting { since }, _) => later(*since, policy.bridge_manual_after),
+            (Phase::Over, _) if self.is_connected(Role::Advisor) => return None,
             // An advisor rang the occupants after the PSAP had gone, and has not joined them.
             (Phase::Over, _) => {
                 let occupants = self
                     .legs
                     .iter()
                     .find(|leg| leg.is_connected(Role::Vehicle))?;
-                later(occupants.since, policy.bridge_manual_after)
+                let due = later(occupants.since, policy.bridge_manual_after);
+                self.presence
+                    .grace_ends_at()
+                    .map_or(due, |end| end.max(due))
             }
             _ => return None,
         };
-        Some(due).max(self.halves_meet_by)
+        Some(due)
+            .max(self.halves_meet_by)
+            .max(self.waits_for_advisor_until(rules))
     }
 
     pub(crate) fn bridge_deadline(&self, rules: &Rules) -> Option<Timestamp> {
@@ -151,6 +176,10 @@ impl Case {
             self.bridge.locating = None;
             self.follow_route(turn);
         } else {
+            if !self.bridge.is_under_way() {
+                // No advisor has been heard for a while, and the PSAP must find the occupants there.
+                self.free_parties(turn);
+            }
             self.begin_bridge(turn);
         }
     }
@@ -277,6 +306,7 @@ impl Case {
             route.fallbacks
         };
         self.bridge.phase = Phase::Trying { rest };
+        self.bridge.redirects.clear();
         self.dial_psap(route.psap, turn);
     }
 

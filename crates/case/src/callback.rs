@@ -30,6 +30,8 @@ enum Calling {
     /// The vehicle is ringing, or else is rung at this time.
     Wanted(Timestamp),
     GivenUp,
+    /// An advisor dropped it, so it is rung only if a person asks.
+    Forgone,
 }
 
 impl Callback {
@@ -38,7 +40,9 @@ impl Callback {
     }
 
     pub fn stop(&mut self) {
-        self.phase = Calling::Idle;
+        if self.phase != Calling::Forgone {
+            self.phase = Calling::Idle;
+        }
     }
 
     /// A vehicle that shows a sign of life is worth ringing again.
@@ -50,8 +54,11 @@ impl Callback {
 
     /// A vehicle that either case wanted is rung afresh, since there may now be a new way to it.
     pub fn unite(&mut self, other: &Self, now: Timestamp) {
-        if self.phase != Calling::Idle || other.phase != Calling::Idle {
+        let was_wanted = |phase| matches!(phase, Calling::Wanted(_) | Calling::GivenUp);
+        if was_wanted(self.phase) || was_wanted(other.phase) {
             (self.phase, self.attempts) = (Calling::Wanted(now), 0);
+        } else if other.phase == Calling::Forgone {
+            self.phase = Calling::Forgone;
         }
         self.spoken_to &= other.spoken_to;
     }
@@ -95,9 +102,13 @@ impl Case {
         if was.has_lasted(turn.now) {
             self.callback.attempts = 0;
         }
-        if self.is_attended() || !self.callback.spoken_to {
+        if self.is_attended() || self.has_advisor() || !self.callback.spoken_to {
             self.callback.phase = Calling::Wanted(turn.now);
         }
+    }
+
+    pub(crate) fn forgo_vehicle(&mut self) {
+        (self.callback.phase, self.halves_meet_by) = (Calling::Forgone, None);
     }
 
     /// A merged case can have several vehicles. While one is on the line, another is rung once.
@@ -149,6 +160,7 @@ impl Case {
     pub(crate) fn may_reach_vehicle(&self, rules: &Rules) -> bool {
         self.is_calling(Role::Vehicle)
             || !self.is_dormant
+                && self.callback.phase != Calling::Forgone
                 && self.has_way_back()
                 && self.callback.attempts < rules.policy.callback_attempts
     }
@@ -174,9 +186,10 @@ impl Case {
         }
         // The call taker is not kept on a dead line, once the data has been heard. A vehicle that
         // never had a voice call has not dropped, and can still send data and carry out requests.
-        if self.callback.phase == Calling::GivenUp
+        if matches!(self.callback.phase, Calling::GivenUp | Calling::Forgone)
             && self.had_voice
-            && !self.is_connected(Role::Advisor)
+            && !self.has_advisor()
+            && !self.owes_psap_text()
             && !self.is_announcing()
         {
             self.release(|leg| leg.is_connected(Role::Psap), turn);

@@ -5,18 +5,24 @@ use std::time::Duration;
 use emergency_data::Format;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use crate::bridge::Bridge;
 use crate::callback::Callback;
+use crate::desk::Desk;
 use crate::event::GATEWAY;
 use crate::intake::Unacknowledged;
 use crate::leg::Leg;
+use crate::presence::Presence;
 use crate::relay::Relay;
+use crate::request_log::RequestLog;
 use crate::subscriber::Subscription;
+use crate::transcript::Transcript;
+use crate::transfer::Referral;
 use crate::vehicle_data::VehicleData;
 use crate::{Caller, Effect, Input, LegId, Role, Rules, What};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Trigger {
     Automatic,
@@ -25,7 +31,7 @@ pub enum Trigger {
 }
 
 /// How soon a case needs an advisor. It only ever rises.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Priority {
     Test,
@@ -79,6 +85,16 @@ pub struct Case {
     /// It had no owner for a long time, and has shown no sign of life since.
     #[serde(default)]
     pub(crate) is_dormant: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) desk: Desk,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) presence: Presence,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) referral: Option<Referral>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) requests: RequestLog,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) transcript: Transcript,
     pub(crate) last_leg: u32,
     pub(crate) last_id: u32,
     pub(crate) last_event: u64,
@@ -103,6 +119,11 @@ impl<'a> Turn<'a> {
     pub fn after(&self, wait: Duration) -> Timestamp {
         later(self.now, wait)
     }
+}
+
+/// What a case does not use stays out of its snapshot.
+pub(crate) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 /// A wait too long for the calendar never ends.
@@ -140,6 +161,11 @@ impl Case {
             aliases: Vec::new(),
             tended_at: None,
             is_dormant: false,
+            desk: Desk::default(),
+            presence: Presence::default(),
+            referral: None,
+            requests: RequestLog::default(),
+            transcript: Transcript::default(),
             last_leg: 0,
             last_id: 0,
             last_event: 0,
@@ -158,6 +184,10 @@ impl Case {
     /// Nothing more can happen to the case.
     pub fn is_over(&self) -> bool {
         self.closure.is_some() && !self.takes_psap_callback()
+    }
+
+    pub fn is_live(&self, leg: LegId) -> bool {
+        self.leg(leg).is_some_and(Leg::is_live)
     }
 
     /// Whether anyone is on the line, or being rung.
@@ -196,6 +226,16 @@ impl Case {
             Input::SubscriberFound(record) => self.subscriber_found(*record, turn),
             Input::Resumed { node } => self.resumed(node, turn),
             Input::Moved { leg } => self.moved(leg, turn),
+            Input::Redirected { leg, status, to } => self.redirected(leg, status, to, turn),
+            Input::Referred { leg, to } => self.referred(leg, to, turn),
+            Input::Negotiated { leg, media } => self.negotiated(leg, media, turn),
+            Input::Measured { leg, quality } => self.measured(leg, quality, turn),
+            Input::MediaStopped { leg, last } => self.media_stopped(leg, last, turn),
+            Input::MediaResumed { leg } => self.media_resumed(leg),
+            Input::MediaFailed { leg } => self.lose(leg, "could not agree on keys", turn),
+            Input::Alive { leg } => self.alive(leg, turn),
+            Input::Text { leg, text } => self.party_types(leg, &text, turn),
+            Input::Camera { leg, flows } => self.camera_flows(leg, flows, turn),
             Input::Wake => {}
         }
         self.settle(turn)
@@ -209,10 +249,12 @@ impl Case {
             self.bridge_deadline(rules),
             self.callback_deadline(),
             self.pulse_deadline(rules),
+            self.text_deadline(),
         ];
         let legs = self.legs.iter().flat_map(|leg| {
             [
                 leg.give_up_at,
+                leg.silence.map(|silence| silence.until),
                 leg.speech.as_ref().and_then(|speech| speech.until),
             ]
         });
@@ -220,7 +262,8 @@ impl Case {
             .unacknowledged
             .iter()
             .map(|waiting| waiting.until)
-            .chain(self.relay.deadlines());
+            .chain(self.relay.deadlines())
+            .chain(self.presence.away.iter().map(|away| away.until));
         own.into_iter().chain(legs).flatten().chain(waits).min()
     }
 
@@ -228,6 +271,9 @@ impl Case {
     pub(crate) fn settle(&mut self, turn: &mut Turn) -> Vec<Effect> {
         if self.closure.is_none() {
             self.give_up_on_legs(turn);
+            self.advance_silences(turn);
+            self.advance_presence(turn);
+            self.free_unsupervised_parties(turn);
             self.stop_waiting_for_disk(turn);
             self.expire_requests(turn);
             self.expire_speech(turn);
@@ -237,8 +283,11 @@ impl Case {
             self.raise_priority(turn);
             self.advance_bridge(turn);
             self.advance_callback(turn);
+            self.advance_transfer(turn);
             self.share_subscriber(turn);
             self.arrange_audio(turn);
+            self.arrange_streams(turn);
+            self.advance_text(turn);
         }
         self.advance_window(turn);
         self.pulse(turn);
@@ -277,6 +326,7 @@ impl Case {
         self.find_subscriber_again(turn);
         self.locate_again(turn);
         self.replay_audio(|_| true, turn);
+        self.restart_media(|_| true);
     }
 
     pub(crate) fn close(&mut self, outcome: &str, actor: &str, turn: &mut Turn) {
@@ -286,6 +336,9 @@ impl Case {
         // The vehicle goes first, so that a PSAP learns that its requests have failed.
         self.release(|leg| leg.role() == Role::Vehicle, turn);
         self.release(|_| true, turn);
+        self.finish_lines(|_| true, turn);
+        self.advance_transfer(turn);
+        self.presence = Presence::default();
         self.bridge.stop();
         self.callback.reset();
         (self.halves_meet_by, self.alert) = (None, None);

@@ -8,7 +8,7 @@ use mayday_announcement::Utterance;
 use mayday_routing::{Psap, Query};
 use serde::{Deserialize, Serialize};
 
-use crate::{Caller, Event, LegId, Number, Trigger};
+use crate::{Caller, Event, LegId, Number, Streams, Transfer, Trigger};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Effect {
@@ -48,6 +48,24 @@ pub enum Effect {
     },
     Hush {
         leg: LegId,
+    },
+    /// Add these streams to the leg if it lacks them, and relay this video to it.
+    Streams {
+        leg: LegId,
+        streams: Streams,
+    },
+    /// Send as real-time text to this leg alone.
+    Text {
+        leg: LegId,
+        text: String,
+    },
+    /// Ask the dialog whether its party is there, and answer with [`Input::Alive`](crate::Input::Alive) if so.
+    Probe {
+        leg: LegId,
+    },
+    Transfer {
+        leg: LegId,
+        progress: Transfer,
     },
     /// Answer with [`Input::Routed`](crate::Input::Routed).
     Locate {
@@ -110,5 +128,7 @@ pub enum Mix {
     /// Early media: the others hear it, and it hears nothing.
     Heard,
     Joined,
+    /// It hears the others, and is not heard.
+    Muted,
     Echo,
 }

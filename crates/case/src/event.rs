@@ -4,6 +4,7 @@ use emergency_data::control::{Action, ActionResult, Request};
 use emergency_data::{Block, Reference};
 use jiff::Timestamp;
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::case::Turn;
 use crate::{Case, Cause, DataStatus, Effect, LegId, Priority, Role, Trigger};
@@ -25,7 +26,7 @@ pub struct Event {
     pub blocks: Vec<Block>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 pub enum What {
     Opened {
@@ -100,6 +101,60 @@ pub enum What {
     Key {
         leg: LegId,
         key: char,
+    },
+    /// The PSAP named other addresses. `to` has those that are tried.
+    Redirected {
+        leg: LegId,
+        status: u16,
+        to: Vec<String>,
+    },
+    TransferRequested {
+        leg: LegId,
+        to: String,
+    },
+    Transferred {
+        from: String,
+        to: String,
+    },
+    TransferFailed {
+        to: String,
+        status: u16,
+    },
+    /// `from` is the advisor whom a supervisor overruled.
+    Taken {
+        #[serde(skip_serializing_if = "Option::is_none")]
+        from: Option<String>,
+    },
+    /// The case is back in the queue.
+    Released {
+        advisor: String,
+    },
+    HandedOver {
+        to: String,
+    },
+    Note {
+        text: String,
+    },
+    Muted {
+        leg: LegId,
+        role: Role,
+        muted: bool,
+    },
+    Held {
+        leg: LegId,
+        role: Role,
+        held: bool,
+    },
+    /// A finished line of real-time text.
+    Text {
+        #[serde(skip_serializing_if = "Option::is_none")]
+        leg: Option<LegId>,
+        role: Role,
+        text: String,
+    },
+    /// The vehicle's video began or ceased.
+    Camera {
+        on: bool,
     },
     Request(Request),
     Result(ActionResult),

@@ -3,8 +3,9 @@
 use emergency_data::{Block, CrashReport, Format, Reference};
 use mayday_routing::Route;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
-use crate::{Caller, LegId, Subscriber};
+use crate::{Caller, Destination, Heard, LegId, LegMedia, Quality, Subscriber};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Input {
@@ -32,6 +33,17 @@ pub enum Input {
         status: u16,
         declined: bool,
         delivery: Delivery,
+    },
+    /// A party that we dialled named other addresses, the best first.
+    Redirected {
+        leg: LegId,
+        status: u16,
+        to: Vec<Destination>,
+    },
+    /// A party asks that the call be transferred. An [`Effect::Transfer`](crate::Effect::Transfer) is due.
+    Referred {
+        leg: LegId,
+        to: Destination,
     },
     Ended {
         leg: LegId,
@@ -77,6 +89,41 @@ pub enum Input {
     /// The party has followed its leg to this owner, so it is still on the line.
     Moved {
         leg: LegId,
+    },
+    /// An offer has had its answer, or a caller's offer is known to get this one.
+    Negotiated {
+        leg: LegId,
+        media: LegMedia,
+    },
+    Measured {
+        leg: LegId,
+        quality: Quality,
+    },
+    /// Neither RTP nor RTCP has come for the policy's `media_timeout`.
+    MediaStopped {
+        leg: LegId,
+        last: Heard,
+    },
+    MediaResumed {
+        leg: LegId,
+    },
+    /// The leg's encryption could not be set up, so it will never carry audio.
+    MediaFailed {
+        leg: LegId,
+    },
+    /// The answer to [`Effect::Probe`](crate::Effect::Probe).
+    Alive {
+        leg: LegId,
+    },
+    /// Real-time text, as it was typed (ITU-T T.140).
+    Text {
+        leg: LegId,
+        text: String,
+    },
+    /// A vehicle's video has begun or ceased to arrive.
+    Camera {
+        leg: LegId,
+        flows: bool,
     },
     /// A deadline may have passed. Waking early changes nothing.
     Wake,
@@ -138,7 +185,7 @@ pub struct Delivery {
     pub warnings: Vec<String>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Cause {
     /// The party hung up.
@@ -153,4 +200,6 @@ pub enum Cause {
     TimedOut,
     /// We ended it.
     Released,
+    /// An advisor ended it.
+    Dropped,
 }

@@ -5,20 +5,27 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use crate::audio::Speech;
-use crate::case::later;
+use crate::case::{is_default, later};
+use crate::controls::Controls;
+use crate::liveness::Silence;
+use crate::media::Measurement;
 use crate::psap_data::PsapCall;
-use crate::{CallOrigin, Caller, Mix};
+use crate::reader::Reader;
+use crate::{CallOrigin, Caller, Cause, LegMedia, Mix, Streams};
 
 /// A call that lasts this long has worked. One that drops sooner counts as a failed attempt, so that
 /// a party that keeps dropping is not rung for ever.
 const LASTING: Duration = Duration::from_secs(30);
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, ToSchema,
+)]
 pub struct LegId(pub u32);
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
     Vehicle,
@@ -42,7 +49,7 @@ impl Role {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum LegState {
     Ringing,
@@ -60,7 +67,8 @@ pub(crate) enum Party {
     },
     Advisor {
         name: String,
-        phone: String,
+        /// None for a browser.
+        phone: Option<String>,
     },
     Psap(Box<PsapCall>),
 }
@@ -79,9 +87,55 @@ pub(crate) struct Leg {
     pub is_redial: bool,
     pub mix: Mix,
     pub speech: Option<Speech>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub controls: Controls,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub cause: Option<Cause>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub media: Option<LegMedia>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub measurement: Option<Measurement>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub silence: Option<Silence>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub streams: Streams,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_filming: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub reader: Option<Box<Reader>>,
 }
 
 impl Leg {
+    pub fn new(id: LegId, party: Party, origin: CallOrigin, now: Timestamp) -> Self {
+        Self {
+            id,
+            party,
+            origin,
+            state: LegState::Ringing,
+            since: now,
+            give_up_at: None,
+            is_redial: false,
+            mix: Mix::Apart,
+            speech: None,
+            controls: Controls::default(),
+            cause: None,
+            media: None,
+            measurement: None,
+            silence: None,
+            streams: Streams::default(),
+            is_filming: false,
+            reader: None,
+        }
+    }
+
+    /// What it last negotiated and measured stays, for the record.
+    pub fn end(&mut self, cause: Cause, now: Timestamp) {
+        self.cause = Some(cause);
+        (self.state, self.since, self.give_up_at) = (LegState::Ended, now, None);
+        (self.speech, self.silence, self.is_filming) = (None, None, false);
+        (self.controls, self.streams) = Default::default();
+    }
+
     pub fn role(&self) -> Role {
         match self.party {
             Party::Vehicle { .. } => Role::Vehicle,
@@ -134,6 +188,25 @@ impl Leg {
             Party::Vehicle { caller, .. } => Some(caller),
             _ => None,
         }
+    }
+
+    pub fn advisor(&self) -> Option<&str> {
+        match &self.party {
+            Party::Advisor { name, .. } => Some(name),
+            _ => None,
+        }
+    }
+
+    pub fn phone(&self) -> Option<&str> {
+        match &self.party {
+            Party::Advisor { phone, .. } => phone.as_deref(),
+            _ => None,
+        }
+    }
+
+    /// The advisor's name, if the leg is a browser.
+    pub fn browser(&self) -> Option<&str> {
+        self.advisor().filter(|_| self.phone().is_none())
     }
 
     pub fn psap(&self) -> Option<&PsapCall> {

@@ -5,10 +5,11 @@ use std::time::Duration;
 use crate::case::{Turn, later};
 use crate::event::GATEWAY;
 use crate::leg::{Leg, Party};
-use crate::{CallOrigin, Case, Cause, Delivery, Effect, LegId, LegState, Mix, Role, Target, What};
+use crate::{CallOrigin, Case, Cause, Delivery, Effect, LegId, LegState, Role, Target, What};
 
 const MAX_LEGS: usize = 48;
 const ADVISOR_RING_TIMEOUT: Duration = Duration::from_secs(60);
+const BROWSER_TIMEOUT: Duration = Duration::from_secs(20);
 
 impl Case {
     pub(crate) fn reached(&mut self, id: LegId, turn: &mut Turn) {
@@ -28,7 +29,7 @@ impl Case {
         match role {
             Role::Psap => self.psap_answered(id, delivery, turn),
             Role::Vehicle => self.take_from_vehicle(id, delivery, false, turn),
-            Role::Advisor => {}
+            Role::Advisor => self.advisor_answered(id, turn),
         }
     }
 
@@ -40,7 +41,9 @@ impl Case {
         delivery: Delivery,
         turn: &mut Turn,
     ) {
+        // A transfer that is declined has failed: the occupants were talking to someone.
         if declined
+            && !self.is_transfer_to(id)
             && self
                 .leg(id)
                 .is_some_and(|leg| leg.is_dialling() && leg.role() == Role::Psap)
@@ -103,7 +106,7 @@ impl Case {
         };
         match was.role() {
             Role::Vehicle => self.vehicle_dropped(&was, cause, turn),
-            Role::Psap => self.psap_left(&was, cause, turn),
+            Role::Psap => self.psap_left(&was, cause, status, turn),
             Role::Advisor => self.advisor_left(&was, cause, turn),
         }
     }
@@ -125,16 +128,26 @@ impl Case {
         status: Option<u16>,
         turn: &mut Turn,
     ) -> Option<Leg> {
+        let actor = match cause {
+            Cause::HungUp | Cause::Refused => self.leg(id)?.role().as_str(),
+            _ => GATEWAY,
+        };
+        self.end_leg_as(id, cause, status, actor, turn)
+    }
+
+    pub(crate) fn end_leg_as(
+        &mut self,
+        id: LegId,
+        cause: Cause,
+        status: Option<u16>,
+        actor: &str,
+        turn: &mut Turn,
+    ) -> Option<Leg> {
         let leg = self.leg_mut(id).filter(|leg| leg.is_live())?;
         let was = leg.clone();
-        (leg.state, leg.since, leg.give_up_at, leg.speech) =
-            (LegState::Ended, turn.now, None, None);
+        leg.end(cause, turn.now);
         let role = was.role();
-        let actor = if matches!(cause, Cause::HungUp | Cause::Refused) {
-            role.as_str()
-        } else {
-            GATEWAY
-        };
+        self.finish_lines(|line| line.author.leg == Some(id), turn);
         self.record(
             actor,
             What::LegEnded {
@@ -154,20 +167,14 @@ impl Case {
     pub(crate) fn add_leg(&mut self, id: LegId, party: Party, origin: CallOrigin, turn: &Turn) {
         let patience = match (&party, origin) {
             (_, CallOrigin::Incoming) => None,
+            (Party::Advisor { phone: None, .. }, _) => Some(BROWSER_TIMEOUT),
             (Party::Advisor { .. }, _) => Some(ADVISOR_RING_TIMEOUT),
             _ => Some(turn.rules.reach_timeout),
         };
         self.last_leg = self.last_leg.max(id.0);
         self.legs.push(Leg {
-            id,
-            party,
-            origin,
-            state: LegState::Ringing,
-            since: turn.now,
             give_up_at: patience.map(|wait| turn.after(wait)),
-            is_redial: false,
-            mix: Mix::Apart,
-            speech: None,
+            ..Leg::new(id, party, origin, turn.now)
         });
         self.forget_old_legs();
     }
@@ -233,6 +240,9 @@ impl Case {
         let (role, has_voice) = (leg.role(), leg.has_voice());
         if has_voice {
             self.record(role.as_str(), What::Connected { leg: id, role }, turn);
+        }
+        if role == Role::Psap {
+            self.desk.psap_connected_at.get_or_insert(turn.now);
         }
         if has_voice && role == Role::Vehicle {
             self.had_voice = true;

@@ -2,13 +2,15 @@
 
 use jiff::Timestamp;
 
-use crate::advisor::MAX_ADVISORS;
 use crate::bridge::Phase;
 use crate::case::{Closure, Turn};
 use crate::leg::Leg;
+use crate::presence::MAX_ADVISORS;
 use crate::relay::Origin;
 use crate::vehicle_data::{Fresh, is_news};
-use crate::{Case, DataStatus, Effect, LegId, LegState, Refusal, Role, Rules, Trigger, What};
+use crate::{
+    Case, Cause, DataStatus, Effect, LegId, Refusal, RequestState, Role, Rules, Trigger, What,
+};
 
 const MAX_MERGED: usize = 16;
 const MAX_LIVE_LEGS: usize = 24;
@@ -55,6 +57,9 @@ impl Case {
             },
             turn,
         );
+        // The original puts the other's open lines on its own record as it closes.
+        other.finish_lines(|_| true, &mut Turn::new(now, rules));
+        self.finish_lines(|_| true, turn);
         let moved = self.renumber(&mut other);
         let own_last_leg = self.last_leg;
         let has_moved = |leg: &Leg| leg.id.0 > own_last_leg;
@@ -90,6 +95,12 @@ impl Case {
         });
         self.unite_data(&mut other, has_newer_data, turn);
         self.unite_bridges(&mut other, has_better_bridge, turn);
+        self.advance_transfer(turn);
+        self.continue_transfer(other.referral, turn);
+        self.unite_desks(other.desk, actor, turn);
+        self.unite_transcripts(other.transcript);
+        self.presence.unite(other.presence);
+        self.requests.unite(other.requests);
         self.is_dormant &= other.is_dormant;
         self.callback.unite(&other.callback, now);
         self.halves_meet_by = self
@@ -108,6 +119,7 @@ impl Case {
 
         self.keep_again(|leg| leg.0 > own_last_leg, turn);
         self.replay_audio(|leg| moved.iter().any(|(_, id)| *id == leg.id), turn);
+        self.restart_media(|leg| moved.iter().any(|(_, id)| *id == leg.id));
         for leg in self.leg_ids(|leg| leg.is_connected(Role::Psap)) {
             let known = &reports[usize::from(leg.0 > own_last_leg)];
             if is_news(known, &self.report())
@@ -133,9 +145,12 @@ impl Case {
     ) -> Vec<Effect> {
         let (turn, case) = (&mut Turn::new(now, rules), id.into());
         for leg in self.legs.iter_mut().filter(|leg| leg.is_live()) {
-            (leg.state, leg.since, leg.give_up_at, leg.speech) = (LegState::Ended, now, None, None);
+            leg.end(Cause::Released, now);
         }
-        (self.relay, self.unacknowledged) = Default::default();
+        (self.relay, self.unacknowledged, self.referral) = Default::default();
+        self.requests
+            .shown
+            .retain(|request| request.state != RequestState::Pending);
         (self.window_ends_at, self.window_ended) = (None, true);
         self.record(actor, What::MergedInto { case: case.clone() }, turn);
         self.close(OUTCOME, actor, turn);
@@ -176,9 +191,21 @@ impl Case {
             if let Origin::Psap { leg, .. } = &mut batch.origin {
                 *leg = here(*leg);
             }
+            for item in &mut batch.items {
+                item.id = item.id.saturating_add(self.requests.last_id);
+            }
         }
         for sent in &mut other.relay.solicitations {
             sent.leg = here(sent.leg);
+        }
+        for away in &mut other.presence.away {
+            away.leg = here(away.leg);
+        }
+        for line in &mut other.transcript.lines {
+            line.author.leg = line.author.leg.map(here);
+        }
+        if let Some(referral) = &mut other.referral {
+            (referral.asker, referral.dialled) = (here(referral.asker), here(referral.dialled));
         }
         moved
     }

@@ -13,7 +13,7 @@ use crate::{
     What,
 };
 
-const MAX_PSAP_CALLS: usize = 4;
+pub(crate) const MAX_PSAP_CALLS: usize = 4;
 
 impl Case {
     /// The PSAP that has the call, or else the last one that was dialled.
@@ -66,7 +66,11 @@ impl Case {
     }
 
     pub(crate) fn psap_answered(&mut self, leg: LegId, delivery: Delivery, turn: &mut Turn) {
-        self.release(|other| other.role() == Role::Psap && other.id != leg, turn);
+        if self.is_transfer_to(leg) {
+            self.transfer_answered(leg, turn);
+        } else {
+            self.release(|other| other.role() == Role::Psap && other.id != leg, turn);
+        }
         let controls = self.read_from_psap(leg, &delivery, turn);
         self.psap_joined(leg, controls, turn);
     }
@@ -157,12 +161,21 @@ impl Case {
         self.psap_joined(leg, controls, turn);
     }
 
-    pub(crate) fn psap_left(&mut self, was: &Leg, cause: Cause, turn: &mut Turn) {
+    pub(crate) fn psap_left(
+        &mut self,
+        was: &Leg,
+        cause: Cause,
+        status: Option<u16>,
+        turn: &mut Turn,
+    ) {
         let Some(PsapCall { psap, .. }) = was.psap() else {
             return;
         };
         if self.spares_psap() && cause != Cause::HungUp {
             return self.bridge.stop();
+        }
+        if self.is_transfer_to(was.id) {
+            return self.transfer_leg_failed(was, cause, status, turn);
         }
         if was.state == LegState::Connected {
             if self.is_connected(Role::Psap) || self.bridge.is_under_way() {
@@ -172,11 +185,7 @@ impl Case {
                 self.bridge.phase = Phase::Over;
                 return self.clear_down(turn);
             }
-            let all = self
-                .bridge
-                .route
-                .iter()
-                .flat_map(|route| [&route.psap].into_iter().chain(&route.fallbacks));
+            let all = self.bridge.candidates();
             self.bridge.phase = Phase::Trying {
                 rest: all.filter(|other| *other != psap).cloned().collect(),
             };
@@ -191,7 +200,8 @@ impl Case {
 
     /// Once the PSAP has finished and no advisor is left, the occupants are not kept on a dead line.
     pub(crate) fn clear_down(&mut self, turn: &mut Turn) {
-        if self.bridge.phase == Phase::Over && !self.is_attended() {
+        if self.bridge.phase == Phase::Over && !self.is_connected(Role::Psap) && !self.has_advisor()
+        {
             self.callback.stop();
             self.halves_meet_by = None;
             self.release(|leg| leg.is_calling(Role::Vehicle), turn);

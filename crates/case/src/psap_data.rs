@@ -2,10 +2,12 @@
 
 use emergency_data::Format;
 use emergency_data::control::Control;
+use jiff::Timestamp;
 use mayday_routing::{Profile, Psap, Rule};
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
-use crate::case::Turn;
+use crate::case::{Turn, is_default};
 use crate::event::GATEWAY;
 use crate::handover::made_here;
 use crate::intake::names;
@@ -15,7 +17,7 @@ use crate::{Case, Delivery, LegId, Parcel, Role, What};
 
 const MAX_REMEMBERED: usize = 16;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum DataStatus {
     Pending,
@@ -39,6 +41,9 @@ pub(crate) struct PsapCall {
     missed_more: bool,
     /// The last INFO that took it something worth saying aloud.
     last_news: Option<u32>,
+    /// The data was left to an advisor to read out, who can't have done so before this time.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unread_until: Option<Timestamp>,
 }
 
 impl PsapCall {
@@ -52,6 +57,7 @@ impl PsapCall {
             missed_report: false,
             missed_more: false,
             last_news: None,
+            unread_until: None,
         }
     }
 

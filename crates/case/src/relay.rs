@@ -50,6 +50,9 @@ pub(crate) struct Sent {
 pub(crate) struct Item {
     /// As it was asked, and not as it went on.
     pub request: Request,
+    /// In the case's log of requests.
+    #[serde(default)]
+    pub id: u32,
     pub answer: Option<ActionResult>,
 }
 
@@ -145,13 +148,18 @@ impl Case {
                 request.datatype = Some(format.datatype().to_owned());
             }
             self.record(actor, What::Request(request.clone()), turn);
+            let id = self.requests.add(&request, actor, turn.now);
             let translated = self.in_vehicles_terms(&request, askers_format);
             let answer = self.objection(&translated, asker, is_full, turn.rules);
             match &answer {
-                Some(result) => self.record(GATEWAY, What::Result(result.clone()), turn),
+                Some(result) => self.record_result(GATEWAY, id, result.clone(), turn),
                 None => onward.push(translated),
             }
-            items.push(Item { request, answer });
+            items.push(Item {
+                request,
+                id,
+                answer,
+            });
         }
         match self.request_link().filter(|_| !onward.is_empty()) {
             Some(link) => {

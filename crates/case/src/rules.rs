@@ -42,6 +42,12 @@ pub struct Policy {
     pub callback_attempts: u8,
     #[serde(with = "humantime_serde")]
     pub callback_window: Duration,
+    /// How long an advisor whose browser was lost is expected back.
+    #[serde(with = "humantime_serde")]
+    pub advisor_grace: Duration,
+    /// A party from which no media has come for this long is asked whether it is there. Zero never asks.
+    #[serde(with = "humantime_serde")]
+    pub media_timeout: Duration,
     pub forbid: Vec<Prohibition>,
 }
 
@@ -54,6 +60,8 @@ impl Default for Policy {
             request_timeout: Duration::from_secs(10),
             callback_attempts: 3,
             callback_window: Duration::from_secs(3600),
+            advisor_grace: Duration::from_secs(10),
+            media_timeout: Duration::from_secs(10),
             forbid: Vec::new(),
         }
     }
@@ -84,6 +92,13 @@ pub enum CallOrigin {
 }
 
 impl Policy {
+    /// Whether anyone may see video that a vehicle offers on such a call.
+    pub fn allows_camera(&self, call: CallOrigin) -> bool {
+        [Asker::Psap, Asker::Advisor]
+            .into_iter()
+            .any(|asker| !self.forbids(&Action::EnableCamera, asker, call))
+    }
+
     pub(crate) fn forbids(&self, action: &Action, asker: Asker, call: CallOrigin) -> bool {
         self.forbid.iter().any(|rule| {
             rule.action == *action

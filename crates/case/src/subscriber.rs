@@ -6,6 +6,7 @@ use emergency_data::additional::{Card, SubscriberInfo};
 use emergency_data::report::{Propulsion, Vehicle};
 use emergency_data::{Block, BlockKind, CrashReport};
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use crate::case::Turn;
 use crate::event::GATEWAY;
@@ -15,7 +16,7 @@ use crate::{Case, DataStatus, Effect, Number, Parcel, Role, Rules, What};
 
 const MAX_CONTACTS: usize = 16;
 
-#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct Subscriber {
     pub vin: Option<String>,
@@ -33,7 +34,7 @@ pub struct Subscriber {
     pub share_with_psap: bool,
 }
 
-#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct EmergencyContact {
     pub name: String,

@@ -7,18 +7,23 @@ use jiff::Timestamp;
 use mayday_announcement::Utterance;
 use mayday_routing::{Profile, Route, Rule};
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::leg::Party;
-use crate::{Case, DataStatus, LegId, LegState, Priority, Role, Rules, Subscriber, Trigger};
+use crate::{
+    Case, Cause, DataStatus, LegId, LegMedia, LegState, LineView, Note, Priority, Quality,
+    RequestView, Role, Rules, Subscriber, Trigger,
+};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum CaseState {
     Open,
     Closed,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[schema(as = Case)]
 pub struct CaseView {
     pub id: String,
     pub state: CaseState,
@@ -31,6 +36,17 @@ pub struct CaseView {
     pub merged_into: Option<String>,
     /// The cases that this one absorbed. Their events up to then are theirs.
     pub merged: Vec<String>,
+    /// Who has taken the case.
+    pub advisor: Option<String>,
+    pub taken_at: Option<Timestamp>,
+    /// It belongs in the queue of calls that nobody has taken.
+    pub waiting: bool,
+    /// The advisors whose browsers were lost a moment ago, and who are expected back.
+    pub reconnecting: Vec<String>,
+    /// When an advisor was first connected.
+    pub answered_at: Option<Timestamp>,
+    /// When a PSAP was first connected.
+    pub psap_connected_at: Option<Timestamp>,
     pub caller: Option<String>,
     pub vin: Option<String>,
     pub position: Option<Position>,
@@ -53,6 +69,14 @@ pub struct CaseView {
     pub legs: Vec<LegView>,
     pub calling_back: bool,
     pub capabilities: Capabilities,
+    /// The latest requests to the vehicle, oldest first.
+    pub requests: Vec<RequestView>,
+    /// The latest notes, oldest first.
+    pub notes: Vec<Note>,
+    /// The latest real-time text, oldest first.
+    pub transcript: Vec<LineView>,
+    /// The vehicle's video is arriving, and advisors may see it.
+    pub camera: bool,
     pub subscriber: Option<Subscriber>,
     /// What the vehicle said, with its gaps filled from `subscriber`.
     pub report: CrashReport,
@@ -61,7 +85,7 @@ pub struct CaseView {
     pub references: Vec<Reference>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
 pub struct PsapView {
     pub id: String,
     pub name: String,
@@ -72,7 +96,8 @@ pub struct PsapView {
     pub data: DataStatus,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[schema(as = Leg)]
 pub struct LegView {
     pub id: LegId,
     pub role: Role,
@@ -80,6 +105,22 @@ pub struct LegView {
     pub since: Timestamp,
     /// The advisor's name or the PSAP's id.
     pub name: Option<String>,
+    /// Why it ended.
+    pub cause: Option<Cause>,
+    pub via: Via,
+    pub muted: bool,
+    pub held: bool,
+    pub media: Option<LegMedia>,
+    pub quality: Option<Quality>,
+    /// No media has come from it for a while.
+    pub silent: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Via {
+    Sip,
+    Browser,
 }
 
 impl Case {
@@ -105,6 +146,13 @@ impl Case {
                 state: leg.state,
                 since: leg.since,
                 name,
+                cause: leg.cause,
+                via: leg.browser().map_or(Via::Sip, |_| Via::Browser),
+                muted: leg.controls.muted,
+                held: leg.controls.held,
+                media: leg.media.clone(),
+                quality: leg.measurement.map(|measurement| measurement.quality),
+                silent: leg.silence.is_some(),
             }
         };
         CaseView {
@@ -121,6 +169,17 @@ impl Case {
             outcome: self.closure.as_ref().map(|closure| closure.outcome.clone()),
             merged_into: self.survivor().map(str::to_owned),
             merged: self.merged.clone(),
+            advisor: self.holder().map(str::to_owned),
+            taken_at: self.desk.holder.as_ref().map(|holder| holder.since),
+            waiting: self.is_waiting(),
+            reconnecting: self
+                .presence
+                .away
+                .iter()
+                .map(|away| away.name.clone())
+                .collect(),
+            answered_at: self.desk.answered_at,
+            psap_connected_at: self.desk.psap_connected_at,
             caller: self
                 .caller
                 .number
@@ -154,6 +213,10 @@ impl Case {
                 .collect(),
             calling_back: self.callback.is_under_way(),
             capabilities: data.abilities(),
+            requests: self.requests.shown.clone(),
+            notes: self.desk.notes.clone(),
+            transcript: self.transcript.view(),
+            camera: self.shows_camera(rules),
             subscriber: self.subscription.record.clone(),
             report,
             locations: data.locations.concat(),

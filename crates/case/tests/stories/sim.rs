@@ -70,6 +70,11 @@ pub struct Party {
     pub mix: Mix,
     pub hears: Option<Utterance>,
     pub times_spoken_to: usize,
+    pub streams: Streams,
+    /// The real-time text that it was sent.
+    pub text: String,
+    pub probes: usize,
+    pub transfers: Vec<Transfer>,
 }
 
 pub struct Sim {
@@ -203,6 +208,10 @@ impl Sim {
                 party.times_spoken_to += 1;
             }
             Effect::Hush { leg } => self.live(leg).hears = None,
+            Effect::Streams { leg, streams } => self.live(leg).streams = streams,
+            Effect::Text { leg, text } => self.live(leg).text += &text,
+            Effect::Probe { leg } => self.live(leg).probes += 1,
+            Effect::Transfer { leg, progress } => self.live(leg).transfers.push(progress),
             Effect::Locate { id, query } if self.router_is_quick => {
                 return Some(routed(id, &query));
             }
@@ -243,6 +252,10 @@ impl Sim {
             mix: Mix::Apart,
             hears: None,
             times_spoken_to: 0,
+            streams: Streams::default(),
+            text: String::new(),
+            probes: 0,
+            transfers: Vec::new(),
         };
         assert!(
             self.parties.insert(leg, party).is_none(),
