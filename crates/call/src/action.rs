@@ -8,7 +8,7 @@ use mayday_announcement::Utterance;
 use mayday_case::{Event, LegId, Number, Rules};
 use mayday_media::{Routing, Stream};
 use mayday_room::{Agreed, Fingerprint, Kind, OfferError};
-use mayday_routing::Query;
+use mayday_routing::{Directory, Query};
 use mayday_sip::Transmit;
 use rand::rngs::StdRng;
 
@@ -46,6 +46,8 @@ pub trait Ports {
 pub struct Host<'a> {
     pub now: Timestamp,
     pub settings: &'a Settings,
+    /// For knowing the PSAP that a transfer or a redirect names.
+    pub directory: &'a Directory,
     pub rng: &'a mut StdRng,
     pub ports: &'a mut dyn Ports,
     /// To be performed in order.

@@ -1,6 +1,6 @@
 //! One step of a call: an input goes to the case, and its effects go to the links.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use emergency_data::Dialect;
 use jiff::Timestamp;
@@ -17,6 +17,8 @@ pub struct Call {
     pub(crate) case: Case,
     pub(crate) links: BTreeMap<LegId, SipLink>,
     pub(crate) channels: BTreeMap<LegId, Channel>,
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) browsers: BTreeSet<LegId>,
     /// How the vehicle spoke when it last called, for calling it back.
     pub(crate) vehicle_dialect: Option<Dialect>,
     /// The proxy through which it called.
@@ -32,6 +34,7 @@ impl Call {
             case: Case::new(id, now),
             links: BTreeMap::new(),
             channels: BTreeMap::new(),
+            browsers: BTreeSet::new(),
             vehicle_dialect: None,
             vehicle_proxy: None,
             inputs: VecDeque::new(),
@@ -128,6 +131,7 @@ impl Call {
                 self.perform(effect, host);
             }
         }
+        self.close_ended_browsers(host);
         self.links.retain(|_, link| !link.session.is_finished());
     }
 
@@ -142,6 +146,7 @@ impl Call {
             }
             Effect::HangUp { leg } => match self.channels.get_mut(&leg) {
                 Some(channel) => channel.close(),
+                None if self.browsers.contains(&leg) => {}
                 None => {
                     host.actions.push(Action::Fence { dials_psap: false });
                     self.on_session(leg, host, |session, io| session.hang_up(io));
@@ -172,6 +177,11 @@ impl Call {
                 ));
             }
             Effect::Hush { leg } => host.actions.push(Action::Audio(leg, Audio::Hush)),
+            Effect::Text { leg, text } => host.actions.push(Action::Audio(leg, Audio::Text(text))),
+            Effect::Streams { leg, streams } => host
+                .actions
+                .push(Action::Audio(leg, Audio::Show(streams.video))),
+            Effect::Probe { .. } | Effect::Transfer { .. } => {}
             Effect::Locate { id, query } => host.actions.push(Action::Locate { id, query }),
             Effect::FindSubscriber { vin, number } => {
                 host.actions.push(Action::FindSubscriber { vin, number })
@@ -184,7 +194,7 @@ impl Call {
 
 fn routing(mix: Mix) -> Routing {
     match mix {
-        Mix::Apart => Routing::Apart,
+        Mix::Apart | Mix::Muted => Routing::Apart,
         Mix::Heard => Routing::ListenOnly,
         Mix::Joined => Routing::Mixed,
         Mix::Echo => Routing::Echo,

@@ -5,6 +5,7 @@
 //! from which another node can carry on.
 
 mod action;
+mod browser;
 mod call;
 pub mod custody;
 mod dial;

@@ -53,6 +53,8 @@ impl Call {
         self.inputs.push_back(Input::Resumed {
             node: host.settings.node.clone(),
         });
+        let browsers = std::mem::take(&mut self.browsers);
+        self.lose_browsers(browsers);
         for leg in self.links.keys().copied().collect::<Vec<_>>() {
             self.resume_leg(leg, host);
         }

@@ -103,6 +103,7 @@ impl Node {
         let host = &mut Host {
             now: self.now,
             settings: &self.settings,
+            directory: &DIRECTORY,
             rng: &mut self.rng,
             ports: &mut AnyPort(self.settings.address),
             actions: &mut self.actions,

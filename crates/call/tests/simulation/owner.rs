@@ -248,6 +248,7 @@ impl Owner {
         let host = &mut Host {
             now: shell.clock(env.now),
             settings: &shell.settings,
+            directory: &crate::support::DIRECTORY,
             rng: &mut env.rng,
             ports: &mut self.room,
             actions: &mut actions,

@@ -49,22 +49,23 @@ pub fn settings(node: u8) -> Settings {
     }
 }
 
+pub static DIRECTORY: LazyLock<Directory> = LazyLock::new(|| {
+    let features = [
+        json!({"id": "germany", "uri": "sip:de@127.0.2.1", "profile": "ng-ecall", "country": "DE"}),
+        json!({"id": "france", "uri": "sip:fr@127.0.2.1", "profile": "voice", "country": "FR"}),
+        json!({"id": "america", "uri": "sip:us@127.0.2.1", "profile": "ng-acn", "country": "US"}),
+        json!({"id": "home", "uri": "sip:home@127.0.2.2", "profile": "ng-ecall", "default": true}),
+    ]
+    .map(|mut properties| {
+        properties["name"] = properties["id"].clone();
+        json!({"type": "Feature", "geometry": null, "properties": properties})
+    });
+    let collection = json!({"type": "FeatureCollection", "features": features});
+    Directory::parse(collection.to_string().as_bytes()).unwrap()
+});
+
 /// Each country's PSAP is at `address(2, 1)`, and the default at `address(2, 2)`.
 pub fn routed(id: u32, query: &Query) -> Input {
-    static DIRECTORY: LazyLock<Directory> = LazyLock::new(|| {
-        let features = [
-            json!({"id": "germany", "uri": "sip:de@127.0.2.1", "profile": "ng-ecall", "country": "DE"}),
-            json!({"id": "france", "uri": "sip:fr@127.0.2.1", "profile": "voice", "country": "FR"}),
-            json!({"id": "america", "uri": "sip:us@127.0.2.1", "profile": "ng-acn", "country": "US"}),
-            json!({"id": "home", "uri": "sip:home@127.0.2.2", "profile": "ng-ecall", "default": true}),
-        ]
-        .map(|mut properties| {
-            properties["name"] = properties["id"].clone();
-            json!({"type": "Feature", "geometry": null, "properties": properties})
-        });
-        let collection = json!({"type": "FeatureCollection", "features": features});
-        Directory::parse(collection.to_string().as_bytes()).unwrap()
-    });
     Input::Routed {
         id,
         route: Box::new(DIRECTORY.route(query, None)),

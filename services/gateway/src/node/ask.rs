@@ -6,7 +6,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use mayday_call::merged_key;
 use mayday_call::telematics::{ChannelError, Data, Outcome, Pending, Report, ReportId};
-use mayday_case::{Command, Refusal};
+use mayday_case::{Command, LegId, Refusal};
 use mayday_cluster::{AskError, NodeId, Reply};
 use mayday_sip::{Message, Request, Source, Transmit};
 use serde::{Deserialize, Serialize};
@@ -34,6 +34,11 @@ pub enum Ask {
     Report(Box<Report>),
     Command {
         command: Command,
+        actor: String,
+    },
+    /// A browser's SDP offer.
+    Voice {
+        sdp: String,
         actor: String,
     },
     /// Answered with the survivor's document.
@@ -71,6 +76,10 @@ pub enum Answer {
         on_disk: bool,
     },
     Document(String),
+    Voice {
+        leg: LegId,
+        sdp: String,
+    },
     Refused(Refusal),
     Requests(Vec<Pending>),
     Channel(ChannelError),

@@ -60,6 +60,10 @@ impl Owner {
                 .turn(|call, host| call.command(command, &actor, host))
                 .await?
                 .map_or_else(Answer::Refused, |()| self.document()),
+            Ask::Voice { sdp, actor } => self
+                .turn(|call, host| call.voice(&sdp, &actor, host))
+                .await?
+                .map_or_else(Answer::Refused, |(leg, sdp)| Answer::Voice { leg, sdp }),
             Ask::MergeInto { survivor, actor } => self.merge_into(survivor, actor).await?,
             Ask::Absorb { snapshot, actor } => self.absorb(&snapshot, &actor).await?,
             Ask::Document => self.document(),

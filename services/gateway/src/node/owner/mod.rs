@@ -261,6 +261,7 @@ impl Owner {
             &mut Host {
                 now,
                 settings,
+                directory: &self.node.router.directory(),
                 rng: &mut self.rng,
                 ports: &mut self.room,
                 actions: &mut self.actions,
