@@ -19,12 +19,17 @@ pub struct Actor(pub String);
 
 pub async fn require(
     State((node, roles)): State<(Arc<Node>, &'static [Role])>,
-    mut request: Request,
+    request: Request,
     next: Next,
-) -> Result<Response, Problem> {
-    let actor = authorise(&node.config.tokens, request.headers(), roles)?;
-    request.extensions_mut().insert(actor);
-    Ok(next.run(request).await)
+) -> Response {
+    let run = |mut request: Request| {
+        let actor = request.extensions().get::<mayday_access::Actor>();
+        if let Some(name) = actor.map(|actor| actor.name.clone()) {
+            request.extensions_mut().insert(Actor(name));
+        }
+        next.run(request)
+    };
+    node.access.guard(roles, request, run).await
 }
 
 /// Advisors may read, and only an admin may change.
@@ -32,7 +37,7 @@ pub async fn read_or_administer(
     State(node): State<Arc<Node>>,
     request: Request,
     next: Next,
-) -> Result<Response, Problem> {
+) -> Response {
     let roles: &[Role] = if request.method().is_safe() {
         &[Role::Advisor, Role::Supervisor, Role::Admin]
     } else {
