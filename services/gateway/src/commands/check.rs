@@ -13,18 +13,13 @@ use crate::routing::reload;
 /// Runs every check, so that one run shows all that is wrong.
 pub async fn run(config: Config) -> Result<()> {
     print(format!("configuration: ok, node {}", config.node.name))?;
-    if config.tokens.is_empty() {
-        eprintln!(
-            "warning: {}: there are none, so nobody can use the API",
-            config.key("tokens")
-        );
-    }
     let mut failures = Vec::new();
     for (what, outcome) in [
         ("directory", directory(&config)),
         ("speech", speech(&config).await),
         ("database", database(&config).await),
         ("live state", live_state(&config).await),
+        ("sign-in", sign_in(&config).await),
     ] {
         match outcome {
             Ok(found) => print(format!("{what}: {found}"))?,
@@ -92,6 +87,23 @@ async fn live_state(config: &Config) -> Result<String> {
         "ok, Redis"
     } else {
         "ok, in the process"
+    }
+    .to_owned())
+}
+
+async fn sign_in(config: &Config) -> Result<String> {
+    let settings = config.access_settings();
+    settings.try_provider().await.at(config.file.display())?;
+    if !settings.https && !config.http.listen.ip().is_loopback() {
+        eprintln!(
+            "warning: {}: without http.tls or an https http.public_url, passwords and tokens travel in the clear",
+            config.key("http.listen")
+        );
+    }
+    Ok(match (settings.sign_in.passwords, settings.oidc) {
+        (_, None) => "ok, passwords",
+        (true, Some(_)) => "ok, passwords and OpenID Connect",
+        (false, Some(_)) => "ok, OpenID Connect",
     }
     .to_owned())
 }

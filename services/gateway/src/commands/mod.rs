@@ -5,6 +5,7 @@ mod decode;
 mod demo;
 mod route;
 mod serve;
+mod users;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -42,6 +43,9 @@ enum Command {
     /// Manage subscribers
     #[command(subcommand)]
     Subscribers(Subscribers),
+    /// Manage the users who sign in to the console
+    #[command(subcommand)]
+    Users(users::Users),
 }
 
 #[derive(Subcommand)]
@@ -96,6 +100,7 @@ impl Cli {
                     mayday_subscribers::cli::import(import, config.load()?.store_settings()).await;
                 print(summary.map_err(|error| Error(error.to_string()))?)
             }),
+            Command::Users(users) => block_on(users.run()),
             Command::Serve(file) => block_on(serve::run(file.load()?)),
             Command::Check(file) => block_on(check::run(file.load()?)),
             Command::Decode(decode) => decode.run(),

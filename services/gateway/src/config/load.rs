@@ -108,6 +108,7 @@ impl Config {
         for path in paths.into_iter().chain(&mut config.store.redis_ca_file) {
             *path = folder.join(&path);
         }
+        config.http.resolve_paths(folder);
         config.speech.resolve_paths(folder);
         config.validate()?;
         Ok(config)

@@ -1,5 +1,6 @@
 //! The configuration's keys and their defaults.
 
+mod http;
 mod load;
 mod validate;
 
@@ -14,7 +15,9 @@ use mayday_case::{Policy, Provider, Rules};
 use mayday_routing::lost;
 use serde::Deserialize;
 
+pub use http::Http;
 pub use load::read_file;
+pub use mayday_access::Role;
 
 use crate::error::{Context, Result};
 
@@ -47,12 +50,6 @@ pub struct Node {
     pub data_dir: PathBuf,
     #[serde(default = "default_max_calls")]
     pub max_calls: usize,
-}
-
-#[derive(Clone, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Http {
-    pub listen: SocketAddr,
 }
 
 #[derive(Clone, Deserialize)]
@@ -108,15 +105,6 @@ pub struct Token {
     pub name: String,
     pub role: Role,
     pub sha256: Digest,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Role {
-    Advisor,
-    Supervisor,
-    Admin,
-    Telematics,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]

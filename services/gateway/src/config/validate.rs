@@ -35,6 +35,8 @@ impl Config {
             "must be at least 1",
         )?;
 
+        self.validate_http()?;
+
         let provider = &self.provider;
         require(
             is_line(&provider.name),

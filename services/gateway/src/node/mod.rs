@@ -13,6 +13,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use mayday_access::Access;
 use mayday_announcement::Prompt;
 use mayday_call::Settings;
 use mayday_cluster::Cluster;
@@ -37,6 +38,9 @@ pub struct Node {
     pub config: Config,
     pub settings: Settings,
     pub store: Store,
+    pub access: Access,
+    /// By the section of the configuration that names them.
+    pub certificates: Vec<(&'static str, mayday_tls::Tls)>,
     pub subscribers: Subscribers,
     pub cluster: Cluster,
     pub router: Router,
@@ -79,6 +83,11 @@ impl Node {
         let http = tokio::net::TcpListener::bind(config.http.listen)
             .await
             .at(config.key("http.listen"))?;
+        let mut certificates = Vec::new();
+        if let Some(settings) = config.http.tls_settings() {
+            let tls = mayday_tls::Tls::load(settings).at(config.key("http.tls"))?;
+            certificates.push(("http", tls));
+        }
         let http_address = http.local_addr().at(config.key("http.listen"))?;
         let (store, cluster) = tokio::join!(
             Store::open(config.store_settings()),
@@ -119,6 +128,10 @@ impl Node {
             unrestorable: adoption::Unrestorable::default(),
             restored: AtomicBool::new(false),
             draining: AtomicBool::new(false),
+            access: Access::open(config.access_settings(), store.database())
+                .await
+                .at(config.file.display())?,
+            certificates,
             subscribers: Subscribers::new(&store),
             store,
             cluster,
@@ -137,6 +150,10 @@ impl Node {
         tasks.spawn(reload::run(node.clone(), source));
         tasks.spawn(probes::run(node.clone()));
         tasks.spawn(node.clone().prepare_prompt());
+        for (_, tls) in &node.certificates {
+            tasks.spawn(tls.clone().watch());
+        }
+        tasks.spawn(node.access.clone().run());
         tasks.spawn(crate::http::serve(node.clone(), http));
         tracing::info!(node = node.settings.node, sip = %address, http = %http_address, "ready");
         Ok(Running {
@@ -178,6 +195,7 @@ impl Node {
         let raised = [
             (!store.database_up, "database-away"),
             (store.not_kept, "data-not-kept"),
+            (self.access.is_losing_audit(), "audit-not-kept"),
             (store.set_aside_bytes > 0, "spool-damaged"),
             (
                 self.cluster.is_shared() && !self.cluster.health().redis_up,
@@ -228,6 +246,7 @@ impl Node {
     /// Writes out what is queued. Live cases stay in their snapshots.
     pub async fn stop(&self) {
         self.cases.abort_all();
+        self.access.flush().await;
         if let Err(error) = self.store.close().await {
             tracing::error!(%error, "the last writes were not kept");
         }
