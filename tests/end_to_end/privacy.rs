@@ -55,19 +55,26 @@ async fn no_vin_number_or_position_is_logged() {
 
     let log = scene.gateway.log();
     assert!(log.contains("DEBUG") && log.contains(&case), "{log}");
-    // Without each line's time, whose seconds could pass for degrees.
-    for (_, line) in log.lines().filter_map(|line| line.split_once(' ')) {
-        for private in [
-            "WMAYDAY",
-            "2025550123",
-            "48.13",
-            "11.57",
-            "39.73",
-            "104.99",
-            "Munich",
-            "Denver",
-        ] {
+    assert_impersonal(&log);
+}
+
+/// The text has nothing of the sample cars.
+pub fn assert_impersonal(text: &str) {
+    for line in text.lines() {
+        for private in ["WMAYDAY", "2025550123", "Munich", "Denver"] {
             assert!(!line.contains(private), "{line}");
+        }
+        for degrees in ["48.13", "11.57", "39.73", "104.99"] {
+            // The seconds of a time of day could pass for degrees.
+            let is_time = |at: usize| {
+                line[..at]
+                    .strip_suffix(':')
+                    .is_some_and(|it| it.ends_with(|c: char| c.is_ascii_digit()))
+            };
+            assert!(
+                line.match_indices(degrees).all(|(at, _)| is_time(at)),
+                "{line}"
+            );
         }
     }
 }

@@ -7,6 +7,7 @@ mod config;
 mod error;
 mod http;
 mod media;
+mod metrics;
 mod node;
 mod routing;
 mod sync;

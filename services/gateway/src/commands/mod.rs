@@ -10,9 +10,9 @@ mod users;
 use std::io::Write;
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use mayday_simulator::cli as simulator;
-use tracing_subscriber::EnvFilter;
+use mayday_telemetry::{LogFormat, log_to_stderr};
 
 use crate::config::Config;
 use crate::error::{Context, Error, Result};
@@ -46,6 +46,8 @@ enum Command {
     /// Manage the users who sign in to the console
     #[command(subcommand)]
     Users(users::Users),
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Subcommand)]
@@ -82,11 +84,9 @@ impl ConfigFile {
 
 impl Cli {
     pub fn run(self) -> Result<()> {
-        log(if matches!(self.command, Command::Serve(_)) {
-            "info"
-        } else {
-            "off"
-        });
+        if !matches!(self.command, Command::Serve(_)) {
+            log_to_stderr("off", LogFormat::Text);
+        }
         match self.command {
             Command::Demo(demo) => block_on(demo.run()),
             Command::Simulate(Simulate::Vehicle(args)) => {
@@ -101,7 +101,16 @@ impl Cli {
                 print(summary.map_err(|error| Error(error.to_string()))?)
             }),
             Command::Users(users) => block_on(users.run()),
-            Command::Serve(file) => block_on(serve::run(file.load()?)),
+            Command::Serve(file) => {
+                let config = file.load()?;
+                log_to_stderr("info", config.telemetry.log_format);
+                block_on(serve::run(config))
+            }
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "mayday", &mut script);
+                print(String::from_utf8_lossy(&script))
+            }
             Command::Check(file) => block_on(check::run(file.load()?)),
             Command::Decode(decode) => decode.run(),
             Command::Route(route) => block_on(route.run()),
@@ -115,22 +124,6 @@ fn block_on(work: impl Future<Output = Result<()>>) -> Result<()> {
     // A name look-up that hangs must not keep the process from exiting.
     runtime.shutdown_background();
     outcome
-}
-
-/// `MAYDAY_LOG` sets the level of Mayday's own logs. Libraries log only errors, as at finer levels
-/// they may quote what they carry.
-fn log(default_level: &str) {
-    use std::io::IsTerminal;
-    let level = std::env::var("MAYDAY_LOG").unwrap_or_else(|_| default_level.to_owned());
-    let libraries = if level == "off" { "off" } else { "error" };
-    let filter = EnvFilter::new(format!("{libraries},mayday={level}"));
-    let is_terminal = std::io::stderr().is_terminal();
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_target(false)
-        .with_ansi(is_terminal)
-        .with_writer(std::io::stderr)
-        .init();
 }
 
 /// A reader that has seen enough, as `head` does, is no error.

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use super::Config;
+use super::{Config, secrets};
 use crate::error::{Context, Error, Result};
 
 const MAX_CONFIG: usize = 1 << 20;
@@ -71,6 +71,10 @@ impl Config {
                     .unwrap_or_else(|_| Value::from(found.text.as_str())),
             );
         }
+        let folder = file.parent().unwrap_or(Path::new(""));
+        for (section, keys) in &mut table {
+            secrets::read_into(keys, section, folder).at(file.display())?;
+        }
         let mut config: Self = loop {
             let error = match serde_path_to_error::deserialize(table.clone()) {
                 Ok(config) => break config,
@@ -103,7 +107,6 @@ impl Config {
             }
         };
         config.file = file.to_owned();
-        let folder = file.parent().unwrap_or(Path::new(""));
         let paths = [&mut config.node.data_dir, &mut config.routing.directory];
         for path in paths.into_iter().chain(&mut config.store.redis_ca_file) {
             *path = folder.join(&path);
@@ -143,10 +146,12 @@ impl Override {
     fn set(&self, mut table: &mut Table, value: Value) -> Option<Value> {
         let (key, sections) = self.path.split_last()?;
         for section in sections {
-            table = table
-                .entry(section)
-                .or_insert_with(|| Table::new().into())
-                .as_table_mut()?;
+            let inner = table.entry(section).or_insert(Table::new().into());
+            // `…__FILE` takes the place of a value that the file spells out.
+            if !inner.is_table() {
+                *inner = Table::new().into();
+            }
+            table = inner.as_table_mut()?;
         }
         table.insert(key.clone(), value)
     }
@@ -216,6 +221,39 @@ mod tests {
             (config.media.ports, config.policy.data_wait.as_millis()),
             ((30000, 30099), 250)
         );
+    }
+
+    #[test]
+    fn any_text_can_come_from_a_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let (file, secret) = (folder.path().join("mayday.toml"), folder.path().join("url"));
+        let text = format!("{EXAMPLE}\n[store]\ndatabase_url = {{ file = 'url' }}");
+        let load = |text: &str, variable: Option<&str>| {
+            let variable = variable.map(|name| (name.to_owned(), "url".to_owned()));
+            Config::parse(text, &file, variable.into_iter())
+        };
+        let error = load(&text, None).err().unwrap().0;
+        assert!(
+            error.contains("store.database_url: ") && error.contains("/url: "),
+            "{error}"
+        );
+
+        std::fs::write(&secret, "\n").unwrap();
+        assert!(
+            load(&text, None)
+                .err()
+                .unwrap()
+                .0
+                .ends_with("the file is empty")
+        );
+
+        std::fs::write(&secret, "\u{feff}postgres://u:p@h/d\r\n").unwrap();
+        assert_eq!(
+            load(&text, None).unwrap().store.database_url.unwrap(),
+            "postgres://u:p@h/d"
+        );
+        let named = load(EXAMPLE, Some("MAYDAY_PROVIDER__NAME__FILE")).unwrap();
+        assert_eq!(named.provider.name, "postgres://u:p@h/d");
     }
 
     #[test]

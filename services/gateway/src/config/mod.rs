@@ -2,6 +2,7 @@
 
 mod http;
 mod load;
+mod secrets;
 mod validate;
 
 use std::net::{IpAddr, SocketAddr};
@@ -39,6 +40,8 @@ pub struct Config {
     pub speech: mayday_speech::Config,
     #[serde(default)]
     pub store: Store,
+    #[serde(default)]
+    pub telemetry: mayday_telemetry::Config,
     #[serde(default)]
     pub tokens: Vec<Token>,
 }

@@ -106,6 +106,11 @@ impl Config {
             ("policy.data_wait", policy.data_wait, true),
             ("policy.request_timeout", policy.request_timeout, false),
             ("policy.callback_window", policy.callback_window, true),
+            (
+                "telemetry.otlp_interval",
+                self.telemetry.otlp_interval,
+                false,
+            ),
             ("store.lease", self.store.lease, false),
         ] {
             require(wait <= LONGEST, key, "must be at most 30 days")?;

@@ -128,7 +128,7 @@ impl Node {
                 return Some(case);
             }
         }
-        if !self.has_room() {
+        if self.refuses_new_case() {
             self.turn_away(&request, source);
             return None;
         }
@@ -190,7 +190,7 @@ impl Node {
                 _ => {}
             }
         }
-        if !self.has_room() {
+        if self.refuses_new_case() {
             return None;
         }
         let (reply, answer) = oneshot::channel();
@@ -232,6 +232,15 @@ impl Node {
             }
         }
         found
+    }
+
+    fn refuses_new_case(&self) -> bool {
+        let refuses = !self.has_room();
+        // A drain is planned, and no cause for alarm.
+        if refuses && !self.is_draining() {
+            self.telemetry.count_refused_call();
+        }
+        refuses
     }
 
     fn open(self: &Arc<Self>, id: &str, keys: Vec<String>, first: Mail) {

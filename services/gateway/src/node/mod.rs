@@ -6,6 +6,7 @@ pub mod ask;
 mod cases;
 mod dispatch;
 mod owner;
+mod readings;
 mod record;
 
 use std::net::SocketAddr;
@@ -19,6 +20,7 @@ use mayday_call::Settings;
 use mayday_cluster::Cluster;
 use mayday_store::Store;
 use mayday_subscribers::Subscribers;
+use mayday_telemetry::Telemetry;
 use mayday_transport::{Listener, Sender};
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
@@ -50,7 +52,8 @@ pub struct Node {
     /// Asks for the directory's file to be read again.
     pub reload: Notify,
     media: Arc<Engine>,
-    voice: Voice,
+    pub voice: Voice,
+    pub telemetry: Arc<Telemetry>,
     admission: admission::Admission,
     invites: dispatch::Invites,
     unrestorable: adoption::Unrestorable,
@@ -123,6 +126,10 @@ impl Node {
                 .at(config.file.display())?,
             ),
             voice: Voice::start(&config)?,
+            telemetry: Arc::new(
+                Telemetry::start(&config.telemetry, &config.node.name)
+                    .at(config.key("telemetry"))?,
+            ),
             admission: admission::Admission::default(),
             invites: dispatch::Invites::default(),
             unrestorable: adoption::Unrestorable::default(),
@@ -137,6 +144,10 @@ impl Node {
             cluster,
             config,
         });
+
+        let observed = Arc::downgrade(&node);
+        node.telemetry
+            .observe(move || Some(observed.upgrade()?.readings()));
 
         // A redial or a BYE must find the case that this node had before it restarted.
         if !node.cluster.is_shared() {
@@ -180,37 +191,16 @@ impl Node {
 
     /// Whether a new emergency would be taken.
     pub fn has_room(&self) -> bool {
-        !self.is_draining()
-            && self.cases.busy() < self.config.node.max_calls.min(self.media.capacity())
+        !self.is_draining() && self.cases.busy() < self.max_calls()
+    }
+
+    fn max_calls(&self) -> usize {
+        self.config.node.max_calls.min(self.media.capacity())
     }
 
     /// A node that could not restore a case can't be relied on as a standby. It still takes calls.
     pub fn is_healthy(&self) -> bool {
         !self.unrestorable.any()
-    }
-
-    /// What an operator has to act on. Calls go on through all of them.
-    pub fn alarms(&self) -> Vec<&'static str> {
-        let store = self.store.health();
-        let raised = [
-            (!store.database_up, "database-away"),
-            (store.not_kept, "data-not-kept"),
-            (self.access.is_losing_audit(), "audit-not-kept"),
-            (store.set_aside_bytes > 0, "spool-damaged"),
-            (
-                self.cluster.is_shared() && !self.cluster.health().redis_up,
-                "redis-away",
-            ),
-            (self.router.refused_reload().is_some(), "directory-refused"),
-            (self.unrestorable.any(), "snapshot-unreadable"),
-            (!self.is_draining() && !self.has_room(), "overloaded"),
-            (self.cases.any_alert(), "psap-unreachable"),
-        ];
-        raised
-            .into_iter()
-            .filter(|(is_raised, _)| *is_raised)
-            .map(|(_, alarm)| alarm)
-            .collect()
     }
 
     /// Refuses new calls, hands its cases to other nodes, and waits for the calls that it could not.
@@ -251,5 +241,7 @@ impl Node {
             tracing::error!(%error, "the last writes were not kept");
         }
         self.cluster.leave().await;
+        let telemetry = self.telemetry.clone();
+        let _ = tokio::task::spawn_blocking(move || telemetry.stop()).await;
     }
 }

@@ -13,6 +13,8 @@ pub struct Listing {
     /// JSON.
     pub document: String,
     pub has_alert: bool,
+    /// For an advisor to take it.
+    pub is_waiting: bool,
 }
 
 fn name(variant: impl Serialize) -> String {
@@ -40,6 +42,7 @@ impl Listing {
         };
         Self {
             summary,
+            is_waiting: view.waiting,
             has_alert: view.alert.is_some(),
             document: serde_json::to_string(&view).unwrap_or_default(),
         }

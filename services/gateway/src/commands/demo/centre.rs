@@ -1,6 +1,7 @@
 //! The demo's gateway and the parties around it, in a folder that goes when the demo does.
 
 use std::net::TcpListener;
+use std::time::Duration;
 
 use mayday_simulator::{
     Call, LOOPBACK, Phone, Psap, Reply, Service, Telematics, Vehicle, VehicleConfig,
@@ -24,6 +25,7 @@ pub struct Centre {
     pub token: String,
     /// A vehicle maker's.
     pub telematics_token: String,
+    admin_token: String,
     running: Running,
     http: reqwest::Client,
     _folder: TempDir,
@@ -43,8 +45,12 @@ impl Centre {
             .at(folder.path().display())?;
 
         let mut text = CONFIG.to_owned();
-        let holders = [("demo-advisor", "supervisor"), ("demo-maker", "telematics")];
-        let [token, telematics_token] = holders.map(|(name, role)| {
+        let holders = [
+            ("demo-advisor", "supervisor"),
+            ("demo-maker", "telematics"),
+            ("demo-admin", "admin"),
+        ];
+        let [token, telematics_token, admin_token] = holders.map(|(name, role)| {
             let token = hex::encode(rand::random::<[u8; 12]>());
             let digest = hex::encode(Sha256::digest(&token));
             text +=
@@ -66,6 +72,9 @@ impl Centre {
                 listen.set_port(0);
             }
         }
+        // Time for a newcomer to take a call, and a queue that does not fill with old ones.
+        config.policy.bridge_manual_after = Duration::from_secs(90);
+        config.policy.callback_window = Duration::from_secs(120);
         let running = Node::start(config).await?;
         for psap in running
             .node
@@ -86,10 +95,32 @@ impl Centre {
             phone,
             token,
             telematics_token,
+            admin_token,
             running,
             http,
             _folder: folder,
         })
+    }
+
+    pub fn node(&self) -> &Node {
+        &self.running.node
+    }
+
+    pub fn console(&self) -> String {
+        format!("http://{}/", self.running.http)
+    }
+
+    pub async fn subscribe(&self, vin: &str, record: Value) -> Result<()> {
+        let request = self.http.put(format!("{}/subscribers/{vin}", self.api()));
+        let response = request
+            .bearer_auth(&self.admin_token)
+            .json(&record)
+            .send()
+            .await;
+        response
+            .and_then(reqwest::Response::error_for_status)
+            .map(drop)
+            .at("a subscriber")
     }
 
     pub fn api(&self) -> String {

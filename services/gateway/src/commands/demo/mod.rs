@@ -1,7 +1,9 @@
 //! `mayday demo`: a gateway with simulated vehicles, PSAPs and an advisor's phone, all on loopback.
 
+mod cast;
 mod centre;
 mod once;
+mod stories;
 mod traffic;
 
 use crate::error::Result;

@@ -1,138 +1,129 @@
-//! `mayday demo`: crashes keep coming until Ctrl-C, for a newcomer to handle through the API.
+//! `mayday demo`: emergencies keep coming until Ctrl-C, for a newcomer to handle in the console.
 
 use std::time::Duration;
 
-use emergency_data::{Format, Position};
-use mayday_simulator::{Call, LOOPBACK, Service, Telematics, Vehicle, VehicleConfig};
+use mayday_access::Role;
+use mayday_announcement::Utterance;
+use mayday_media::Clip;
+use mayday_routing::Profile;
+use mayday_simulator::{LOOPBACK, Reply, Service, Vehicle, VehicleConfig, Voice};
+use serde_json::json;
 use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep_until};
 
-use super::Centre;
+use super::stories::{Alarm, Script, Story};
+use super::{Centre, cast};
 use crate::commands::print;
 use crate::error::{Context, Result};
 
-const BETWEEN_CRASHES: Duration = Duration::from_secs(30);
-/// How long a simulated call taker stays, and how long the occupants do.
-const PSAP_STAYS: Duration = Duration::from_secs(90);
-const OCCUPANTS_STAY: Duration = Duration::from_secs(600);
-
-#[derive(PartialEq)]
-enum Alarm {
-    Automatic,
-    Manual,
-    /// Data by the telematics API, and voice by an ordinary call.
-    Reported,
-}
-
-struct Crash {
-    story: &'static str,
-    format: Format,
-    alarm: Alarm,
-    at: (f64, f64),
-}
-
-const CRASHES: [Crash; 6] = [
-    Crash {
-        story: "A European car crashes in Munich",
-        format: Format::Msd,
-        alarm: Alarm::Automatic,
-        at: (48.1372, 11.5756),
-    },
-    Crash {
-        story: "A car without NG-eCall crashes in Munich: its maker reports it by API, and it rings the hotline",
-        format: Format::Msd,
-        alarm: Alarm::Reported,
-        at: (48.1500, 11.5800),
-    },
-    Crash {
-        story: "A European car crashes in Denver, where the PSAP takes VEDS",
-        format: Format::Msd,
-        alarm: Alarm::Automatic,
-        at: (39.7392, -104.9903),
-    },
-    Crash {
-        story: "A driver presses SOS in Paris: an advisor has 20 s before the PSAP is dialled",
-        format: Format::Msd,
-        alarm: Alarm::Manual,
-        at: (48.8566, 2.3522),
-    },
-    Crash {
-        story: "An American car crashes in Madrid, where the PSAP hears the data in Spanish",
-        format: Format::Veds,
-        alarm: Alarm::Automatic,
-        at: (40.4168, -3.7038),
-    },
-    Crash {
-        story: "An American car crashes in Detroit, near the Canadian border",
-        format: Format::Veds,
-        alarm: Alarm::Automatic,
-        at: (42.3280, -83.0400),
-    },
-];
+const USER: &str = "demo";
+/// These come at once, so that the console opens on a centre at work.
+const OPENING_CALLS: u32 = 3;
+const BETWEEN_CALLS: Duration = Duration::from_secs(40);
 
 pub async fn run(centre: &Centre) -> Result<()> {
-    let (api, token, phone, sip) = (
-        centre.api(),
-        &centre.token,
-        centre.phone.uri("advisor"),
-        centre.sip_uri(),
-    );
-    let maker = &centre.telematics_token;
-    print(format!(
-        "Mayday is running on loopback, with simulated vehicles and PSAPs. Ctrl-C stops it.\n\n  \
-         API    {api}\n  Token  {token}\n  SIP    {sip}\n\nIn another terminal, be the advisor:\n\n  \
-         api() {{ path=$1; shift; curl -sS -H 'Authorization: Bearer {token}' \"{api}$path\" \"$@\"; }}\n  \
-         api /cases\n  api /cases/ID/join -d '{{\"phone\": \"{phone}\"}}'\n  \
-         api /cases/ID/requests -d '{{\"action\": \"send-data\"}}'\n  \
-         api /cases/ID/close -d '{{\"outcome\": \"false-alarm\"}}'\n\n\
-         Or be a vehicle's maker, and follow docs/telematics.md:\n\n  \
-         API={api} SIP={sip} MAKER={maker} ADVISOR={token}"
-    ))?;
-    let (mut calls, mut every) = (JoinSet::new(), tokio::time::interval(BETWEEN_CRASHES));
-    let mut crashes = CRASHES.iter().cycle().zip(0_u32..);
-    let mut stop = std::pin::pin!(tokio::signal::ctrl_c());
+    let script = Script::read()?;
+    // Listening begins here, so that an early Ctrl-C still removes the demo's folder.
+    let mut stop = tokio::spawn(tokio::signal::ctrl_c());
+    centre.psaps.set_behaviour_for("germany", Reply::Fail(503));
+    centre.psaps.set_voice(Voice::Silence);
+    centre.phone.set_voice(Voice::Silence);
+    welcome(centre).await?;
+
+    let (mut people, mut due) = (JoinSet::new(), Instant::now());
+    let mut stories = script.stories.iter().cycle().zip(1..);
     loop {
         tokio::select! {
-            _ = every.tick() => if let Some((crash, number)) = crashes.next() {
-                let (report, vehicle, call) = begin(centre, crash, number).await?;
-                calls.spawn(async move {
-                    tokio::select! {
-                        () = follow("vehicle".to_owned(), call, OCCUPANTS_STAY) => {}
-                        () = follow_maker(report) => {}
-                    }
-                    vehicle.hang_up_all().await;
-                });
+            () = sleep_until(due) => if let Some((story, number)) = stories.next() {
+                people.spawn(begin(centre, story, number).await?);
+                due = Instant::now() + BETWEEN_CALLS * u32::from(number >= OPENING_CALLS);
             },
-            Ok(call) = centre.psaps.next_call(2 * BETWEEN_CRASHES) => {
-                let name = call.incoming().and_then(|incoming| incoming.user.clone()).unwrap_or_default();
-                calls.spawn(follow(format!("PSAP {name}"), call, PSAP_STAYS));
+            Ok(call) = centre.psaps.next_call(2 * BETWEEN_CALLS) => {
+                let id = call.incoming().and_then(|incoming| incoming.user.clone()).unwrap_or_default();
+                let psap = centre.node().router.directory().psaps().find(|psap| psap.id == id).cloned();
+                let takes_data = psap.as_ref().is_some_and(|psap| psap.profile != Profile::Voice);
+                let language = psap.and_then(|psap| psap.language).unwrap_or_default();
+                let lines = script.call_takers.get(&language).map_or(&[][..], Vec::as_slice);
+                people.spawn(cast::call_taker(id, call, spoken(centre, &language, lines).await?, takes_data));
             }
-            Ok(call) = centre.phone.next_call(2 * BETWEEN_CRASHES) => {
-                calls.spawn(follow("advisor".to_owned(), call, OCCUPANTS_STAY));
-            }
-            Some(_) = calls.join_next() => {}
-            stopped = &mut stop => return stopped.at("listening for Ctrl-C"),
+            Ok(call) = centre.phone.next_call(2 * BETWEEN_CALLS) => drop(people.spawn(cast::advisor(call))),
+            Some(_) = people.join_next() => {}
+            _ = &mut stop => return Ok(()),
         }
     }
 }
 
+async fn welcome(centre: &Centre) -> Result<()> {
+    let password = hex::encode(rand::random::<[u8; 7]>());
+    let roles = [Role::Advisor, Role::Supervisor, Role::Admin];
+    centre
+        .node()
+        .access
+        .add_user(USER, &password, &roles)
+        .await
+        .at("the demo's user")?;
+    let (console, api, sip) = (centre.console(), centre.api(), centre.sip_uri());
+    let (token, maker, phone) = (
+        &centre.token,
+        &centre.telematics_token,
+        centre.phone.uri("advisor"),
+    );
+    print(format!(
+        "Mayday is running on loopback, with simulated vehicles and PSAPs. Ctrl-C stops it.\n\n\
+         Sign in, take a call, and speak:\n\n  \
+         Console   {console}\n  Name      {USER}\n  Password  {password}\n\n\
+         With no microphone, join by the simulated phone, {phone}\n\
+         To follow docs/api.md or docs/telematics.md in another terminal:\n\n  \
+         API={api} SIP={sip} MAKER={maker} ADVISOR={token}"
+    ))
+}
+
+async fn spoken(centre: &Centre, language: &str, lines: &[String]) -> Result<Vec<Clip>> {
+    let mut clips = Vec::new();
+    for line in lines {
+        let (language, text) = (language.to_owned(), line.clone());
+        clips.push(
+            centre
+                .node()
+                .voice
+                .clip(Utterance { language, text }, true)
+                .await?,
+        );
+    }
+    Ok(clips)
+}
+
+/// Places the story's call, and returns the rest of its occupants' part.
 async fn begin(
     centre: &Centre,
-    crash: &Crash,
+    story: &Story,
     number: u32,
-) -> Result<(Option<Telematics>, Vehicle, Call)> {
-    let mut config = VehicleConfig::sample(Some(crash.format));
-    let vin = format!("WMAYDAY{:010}", number + 1);
+) -> Result<impl Future<Output = ()> + use<>> {
+    let mut config = VehicleConfig::new(story.report.clone(), Some(story.format));
+    let vin = format!("WMAYDAY{number:010}");
     config.number = Some(format!("+120255501{:02}", number % 99 + 1));
     config.report.vin = Some(vin.clone());
-    config.report.position = Position::new(crash.at.0, crash.at.1).ok();
-    let (report, vehicle, call) = if crash.alarm == Alarm::Reported {
+    centre
+        .subscribe(
+            &vin,
+            json!({
+                "name": "Example Car Hire",
+                "plate": format!("EXA {number:04}"),
+                "language": story.language,
+                "contacts": [{"name": "Duty line", "phone": "+12025550190"}],
+            }),
+        )
+        .await?;
+    let lines = spoken(centre, &story.language, &story.lines).await?;
+
+    let (report, vehicle, call) = if story.alarm == Alarm::Reported {
         let (report, vehicle, call) = centre.report(config).await?;
         (Some(report), vehicle, call)
     } else {
         let vehicle = Vehicle::bind(LOOPBACK, config)
             .await
             .at("a simulated vehicle")?;
-        let service = match crash.alarm {
+        let service = match story.alarm {
             Alarm::Manual => Service::Manual,
             _ => Service::Automatic,
         };
@@ -141,35 +132,8 @@ async fn begin(
             .at("a simulated vehicle")?;
         (None, vehicle, call)
     };
-    call.connected(BETWEEN_CRASHES)
-        .await
-        .at("a simulated vehicle")?;
-    let cases = centre.call(&format!("/cases?vin={vin}"), None).await?;
-    print(format!(
-        "\n{}. Case {}",
-        crash.story,
-        cases["cases"][0]["id"].as_str().unwrap_or_default()
-    ))?;
-    Ok((report, vehicle, call))
-}
-
-/// Prints what the maker's back end does, if there is one. It never ends: the voice call decides that.
-async fn follow_maker(report: Option<Telematics>) {
-    if let Some(mut report) = report {
-        while let Some(entry) = report.next().await {
-            let _ = print(format!("  maker: {}", entry.what));
-        }
-    }
-    std::future::pending().await
-}
-
-/// Prints what a party sees, and hangs up for it in the end.
-async fn follow(who: String, mut call: Call, stays: Duration) {
-    let watch = async {
-        while let Some(entry) = call.next().await {
-            let _ = print(format!("  {who}: {}", entry.what));
-        }
-    };
-    let _ = tokio::time::timeout(stays, watch).await;
-    call.hang_up();
+    vehicle.set_voice(Voice::Silence);
+    let _ = call.say(&Voice::Silence);
+    print(format!("\n{}.", story.title))?;
+    Ok(cast::occupants(vehicle, call, report, lines))
 }

@@ -18,6 +18,7 @@ use mayday_cluster::NodeId;
 use mayday_media::Clip;
 use mayday_sip::{Invitation, Message, Source};
 use mayday_store::EventWrite;
+use mayday_telemetry::CaseWatch;
 use mayday_transport::Undelivered;
 use rand::rngs::StdRng;
 use tokio::sync::{mpsc, oneshot};
@@ -81,6 +82,7 @@ pub struct Owner {
     call: Call,
     rng: StdRng,
     room: Room,
+    watch: CaseWatch,
     undelivered: Undelivered,
     /// What the steps of this turn have asked for.
     actions: Vec<Action>,
@@ -105,7 +107,12 @@ impl Owner {
         let (sender, mailbox) = mpsc::channel(MAILBOX);
         let handle = Arc::new(Handle::new(call.case().id().to_owned(), epoch, sender));
         let (for_media, for_transport) = (handle.clone(), handle.clone());
+        let mut watch = CaseWatch::new(node.telemetry.clone(), handle.id.clone(), epoch);
+        if call.has_begun() {
+            watch.resume(&call.case().view(&node.settings.rules));
+        }
         Self {
+            watch,
             room: Room::new(node.media.clone(), move |input| {
                 for_media.post(Mail::Input(input))
             }),

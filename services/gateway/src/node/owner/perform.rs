@@ -83,6 +83,7 @@ impl Owner {
             }
             Action::Record(event) => {
                 log(&event);
+                self.watch.see(&event);
                 let event = event_write(event);
                 self.handle
                     .show_event(without_blocks(self.handle.epoch, &event));
