@@ -84,7 +84,7 @@ impl Access {
             .ok_or_else(|| unauthorised("send a token, as `Authorization: Bearer TOKEN`"))?;
         let refused = |actor, refusal: &Problem| {
             let entry = Entry::by(actor, "token.refused").status(refusal.status);
-            self.0.log.record_once(entry, ());
+            self.0.log.record_knock(entry, "");
         };
         let actor = self.by_token(token).await;
         let actor = actor.inspect_err(|refusal| refused(None, refusal))?;

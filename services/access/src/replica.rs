@@ -47,6 +47,9 @@ impl Replica {
         };
         // What was revoked while this node was stopped must not work for a moment.
         let _ = timeout(START_PATIENCE, replica.round()).await;
+        if lock(&replica.loaded).is_some() && !replica.roster().has_users() {
+            tracing::info!("there is no user yet; `mayday users add` makes one");
+        }
         replica
     }
 

@@ -45,6 +45,11 @@ impl Roster {
         (account.kind == kind).then_some(account)
     }
 
+    pub fn has_users(&self) -> bool {
+        let mut accounts = self.accounts.values();
+        accounts.any(|account| account.kind != AccountKind::Token)
+    }
+
     /// Whether anybody's latest sign-in came from there.
     pub fn is_desk(&self, source: &str) -> bool {
         let mut accounts = self.accounts.values();

@@ -20,7 +20,8 @@ pub struct Journal {
     files: VecDeque<PathBuf>,
     /// The last of them, while it is added to, and its size.
     open: Option<(File, usize)>,
-    is_synced: bool,
+    /// How many of the last files have writes that are not synced.
+    unsynced: usize,
     is_failing: bool,
 }
 
@@ -38,7 +39,7 @@ impl Journal {
             folder: folder.into(),
             files: files.into(),
             open: None,
-            is_synced: true,
+            unsynced: 0,
             is_failing: false,
         }
     }
@@ -65,7 +66,6 @@ impl Journal {
             serde_json::to_writer(&mut lines, entry)?;
         }
         if matches!(self.open, Some((_, FILE_BYTES..))) {
-            self.sync().await;
             self.open = None;
         }
         let (file, size) = match &mut self.open {
@@ -83,10 +83,11 @@ impl Journal {
                     .open(&path)
                     .await?;
                 self.files.push_back(path);
+                self.unsynced += 1;
                 closed.insert((file, 0))
             }
         };
-        self.is_synced = false;
+        self.unsynced = self.unsynced.max(1);
         file.write_all(&lines).await?;
         file.flush().await?;
         *size += lines.len();
@@ -94,9 +95,12 @@ impl Journal {
     }
 
     pub async fn sync(&mut self) {
-        if let (Some((file, _)), false) = (&self.open, self.is_synced) {
-            let folder = async { File::open(&self.folder).await?.sync_all().await };
-            self.is_synced = file.sync_data().await.is_ok() && folder.await.is_ok();
+        let count = std::mem::take(&mut self.unsynced);
+        let folder = (count > 0).then_some(&self.folder);
+        for path in self.files.iter().rev().take(count).chain(folder) {
+            if let Err(error) = async { File::open(path).await?.sync_all().await }.await {
+                tracing::warn!(%error, "cannot sync audit entries in data_dir");
+            }
         }
     }
 

@@ -115,18 +115,29 @@ impl Log {
 
     /// Leaves out what repeats a recent entry about the same `subject`, which is not recorded.
     pub fn record_once(&self, entry: Entry, subject: impl Hash) {
-        let (row, now) = (&entry.0, Instant::now());
-        let is_new = match row.actor == STRANGER {
-            true => lock(&self.repeats).is_new_stranger((&row.source, row.status), now),
-            false => {
-                let who = (&row.actor, &row.source);
-                let what = (&row.action, &row.case, row.status, subject);
-                lock(&self.repeats).is_new((who, what), now)
-            }
-        };
+        let row = &entry.0;
+        let key = (
+            &row.actor,
+            &row.source,
+            &row.action,
+            &row.case,
+            row.status,
+            subject,
+        );
+        if lock(&self.repeats).is_new(key, Instant::now()) {
+            self.record(entry);
+        }
+    }
+
+    /// For a refusal that anybody can provoke, as often as they like. Says whether it was recorded.
+    pub fn record_knock(&self, entry: Entry, reason: &str) -> bool {
+        let row = &entry.0;
+        let key = (&row.actor, &row.source, &row.action, row.status, reason);
+        let is_new = lock(&self.repeats).is_new_stranger(key, Instant::now());
         if is_new {
             self.record(entry);
         }
+        is_new
     }
 
     pub fn is_losing(&self) -> bool {

@@ -143,12 +143,10 @@ impl Drop for Visit<'_> {
             .or(is_trial.then(|| "dry run".into()));
 
         // Real-time text is sent a few letters at a time.
-        if is_read
-            || is_refused
-            || status == Some(429)
-            || self.actor.is_none()
-            || action == "cases.text"
-        {
+        let is_repetitive = is_read || is_refused || status == Some(429) || action == "cases.text";
+        if self.actor.is_none() {
+            self.log.record_knock(entry, "");
+        } else if is_repetitive {
             self.log.record_once(entry, (&self.parameters, sought));
         } else {
             self.log.record(entry);

@@ -142,3 +142,144 @@ fn find<'a>(object: &'a Map<String, Value>, path: &str) -> Option<&'a Value> {
             .find_map(|(dot, _)| find(object.get(&path[..dot])?.as_object()?, &path[dot + 1..]))
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use jsonwebtoken::{Algorithm, EncodingKey, Header};
+    use serde_json::json;
+
+    use super::*;
+    use crate::Role;
+
+    type Outcome = Result<(), Box<dyn std::error::Error>>;
+
+    /// RFC 8037 §A.1, with the private key in PKCS #8.
+    const PRIVATE: &str = "302e020100300506032b657004220420\
+        9d61b19deffd5a60ba844af492ec2cc44449c5697b326919703bac031cae7f60";
+    const PUBLIC: &str = "11qYAYKxCrfVS_7TyWQHOg7hcvPapiMlrwIaaPcHURo";
+    const EXPECTED: Expected = Expected {
+        issuer: "https://id.example",
+        client_id: "mayday",
+        nonce: "once",
+        now: Timestamp::constant(1000, 0),
+    };
+
+    fn good() -> Value {
+        json!({"iss": "https://id.example", "sub": "7", "aud": "mayday", "exp": 1300, "nonce": "once"})
+    }
+
+    fn keys() -> KeySet {
+        let keys = vec![
+            json!({"kty": "unheard-of"}),
+            json!({"kty": "oct", "k": "c2VjcmV0"}),
+            json!({"kty": "OKP", "crv": "Ed25519", "x": PUBLIC}),
+        ];
+        KeySet { keys }
+    }
+
+    fn sign(claims: &Value) -> Result<String, Box<dyn std::error::Error>> {
+        let key = EncodingKey::from_ed_der(&hex::decode(PRIVATE)?);
+        Ok(jsonwebtoken::encode(
+            &Header::new(Algorithm::EdDSA),
+            claims,
+            &key,
+        )?)
+    }
+
+    #[test]
+    fn each_claim_is_checked() -> Outcome {
+        for (claim, value, is_good) in [
+            ("aud", json!(["other", "mayday"]), true),
+            ("exp", json!(950.5), true),
+            ("iss", json!("https://id.example/other"), false),
+            ("sub", json!(""), false),
+            ("aud", json!("other"), false),
+            ("aud", json!([]), false),
+            ("azp", json!("other"), false),
+            ("exp", json!(940), false),
+            ("exp", json!(null), false),
+            ("nbf", json!(1061), false),
+            ("nonce", json!("twice"), false),
+            ("nonce", json!(null), false),
+        ] {
+            let mut claims = good();
+            claims[claim] = value;
+            let failure = Claims::verify(&sign(&claims)?, &keys(), &EXPECTED).err();
+            assert_eq!(failure.is_none(), is_good, "{claims}: {failure:?}");
+        }
+        Ok(())
+    }
+
+    #[test]
+    fn only_a_published_private_key_can_sign() -> Outcome {
+        let (signed, other) = (sign(&good())?, sign(&json!({}))?);
+        let (body, _) = signed.rsplit_once('.').ok_or("no signature")?;
+        let (_, payload) = body.split_once('.').ok_or("no payload")?;
+        let (_, other_signature) = other.rsplit_once('.').ok_or("no signature")?;
+        let shared = EncodingKey::from_secret(b"secret")?;
+        for token in [
+            format!("{body}.{other_signature}"),
+            // {"alg":"none"}
+            format!("eyJhbGciOiJub25lIn0.{payload}."),
+            jsonwebtoken::encode(&Header::new(Algorithm::HS256), &good(), &shared)?,
+        ] {
+            assert!(
+                Claims::verify(&token, &keys(), &EXPECTED).is_err(),
+                "{token}"
+            );
+        }
+        assert!(Claims::verify(&signed, &KeySet { keys: vec![] }, &EXPECTED).is_err());
+        Ok(())
+    }
+
+    #[test]
+    fn roles_are_found_in_each_shape_that_providers_use() -> Outcome {
+        for (path, claims, is_granted) in [
+            ("groups", json!({"groups": ["x", 1, "desk"]}), true),
+            ("role", json!({"role": "desk"}), true),
+            (
+                "a.b.c.roles",
+                json!({"a": {"b.c": {"roles": ["desk"]}}}),
+                true,
+            ),
+            (
+                "https://a.example/r",
+                json!({"https://a.example/r": {"desk": {}}}),
+                true,
+            ),
+            (
+                "groups",
+                json!({"groups": ["admin", "Desk", "front desk"]}),
+                false,
+            ),
+            ("groups.x", json!({"groups": ["desk"]}), false),
+        ] {
+            let settings = serde_json::from_value(json!({
+                "issuer": "", "client_id": "", "roles_claim": path,
+                "roles": {"advisor": ["desk"], "admin": ["it"]},
+            }))?;
+            let roles = Claims::deserialize(&claims)?.person(&settings).roles;
+            assert_eq!(
+                roles,
+                Vec::from_iter(is_granted.then_some(Role::Advisor)),
+                "{claims}"
+            );
+        }
+        Ok(())
+    }
+
+    #[test]
+    fn userinfo_adds_claims_only_of_the_same_subject() -> Outcome {
+        let mut claims = Claims::deserialize(good())?;
+        assert!(
+            claims
+                .add(Claims::deserialize(json!({"sub": "8"}))?)
+                .is_err()
+        );
+        let more = json!({"sub": "7", "iss": "other", "email": "a@assist.example"});
+        assert_eq!(claims.add(Claims::deserialize(more)?), Ok(()));
+        assert_eq!(claims.text("email"), Some("a@assist.example"));
+        assert_eq!(claims.text("iss"), Some(EXPECTED.issuer));
+        Ok(())
+    }
+}

@@ -48,18 +48,22 @@ impl Access {
         }
     }
 
-    fn turn_back(&self, request: &Parts, name: Option<&str>, failure: &Failure) -> Response {
-        if let Failure::Unreachable(cause) | Failure::Invalid(cause) = failure {
-            tracing::warn!("a sign-in at the OpenID Connect provider failed: {cause}");
-        }
-        let entry = Entry::by(name, SIGN_IN).detail(&format!("oidc: {}", failure.code()));
+    fn turn_back(&self, request: &Parts, entry: Entry, failure: &Failure) -> Response {
+        let entry = entry.detail(&format!("oidc: {}", failure.code()));
         let entry = entry
             .source(Source::of(request))
             .status(StatusCode::UNAUTHORIZED);
         match failure {
             // The provider has vouched for somebody, so this is no stranger's knocking.
             Failure::NoRole | Failure::Disabled | Failure::Unavailable => self.0.log.record(entry),
-            _ => self.0.log.record_once(entry, ()),
+            Failure::Unreachable(cause) | Failure::Invalid(cause) => {
+                if self.0.log.record_knock(entry, failure.code()) {
+                    tracing::warn!("a sign-in at the OpenID Connect provider failed: {cause}");
+                }
+            }
+            Failure::Denied | Failure::Expired => {
+                _ = self.0.log.record_knock(entry, failure.code())
+            }
         }
         Redirect::to(&format!("/?sign_in_error={}", failure.code())).into_response()
     }
@@ -77,7 +81,7 @@ pub async fn begin_oidc(State(access): State<Access>, request: Parts) -> Result<
             let cookie = access.0.browser.set(OIDC_FLOW, &flow, FLOW_LASTS);
             ([cookie], Redirect::to(url.as_str())).into_response()
         }
-        Err(failure) => access.turn_back(&request, None, &failure),
+        Err(failure) => access.turn_back(&request, Entry::by(None, SIGN_IN), &failure),
     })
 }
 
@@ -93,31 +97,32 @@ pub async fn finish_oidc(
     request: Parts,
 ) -> Result<Response, Problem> {
     let (provider, browser) = (access.provider()?, &access.0.browser);
-    let refuse = |name, failure| Ok(access.turn_back(&request, name, &failure));
+    let refuse = |entry, failure| Ok(access.turn_back(&request, entry, &failure));
+    let stranger = Entry::by(None, SIGN_IN);
     let Some(flow) = browser.read(OIDC_FLOW, &request.headers) else {
-        return refuse(None, Failure::Expired);
+        return refuse(stranger, Failure::Expired);
     };
     let Query(callback) = Query::try_from_uri(&request.uri).unwrap_or_default();
-    let account = match provider.finish(&flow, callback).await {
-        Ok(person) => access.account_of(&person).await,
-        Err(failure) => Err(failure),
+    let person = match provider.finish(&flow, callback).await {
+        Ok(person) => person,
+        Err(failure) => return refuse(stranger, failure),
     };
-    let account = match account {
+    let account = match access.account_of(&person).await {
         Ok(account) => account,
-        Err(failure) => return refuse(None, failure),
+        Err(failure) => return refuse(stranger.target(&person.name), failure),
     };
+    let entry = Entry::new(&account.name, SIGN_IN);
     if account.disabled {
-        return refuse(Some(&account.name), Failure::Disabled);
+        return refuse(entry, Failure::Disabled);
     }
     if account.roles.is_empty() {
-        return refuse(Some(&account.name), Failure::NoRole);
+        return refuse(entry, Failure::NoRole);
     }
     let source = Source::of(&request);
     let cookie = access
         .start_session(&account, &request.headers, source)
         .await;
-    let detail = format!("oidc: {}", account.roles.join(", "));
-    let entry = Entry::new(&account.name, SIGN_IN).detail(&detail);
+    let entry = entry.detail(&format!("oidc: {}", account.roles.join(", ")));
     access.audit(entry.source(source).status(StatusCode::OK));
     let session = browser.set(SESSION, &cookie, access.0.settings.sign_in.lifetime);
     let cookies = AppendHeaders([session, browser.clear(OIDC_FLOW)]);

@@ -117,7 +117,7 @@ pub async fn sign_in(
     let entry = entry.source(source).status(response.status());
     match response.status() {
         StatusCode::OK | StatusCode::UNAUTHORIZED => access.0.log.record(entry),
-        _ => access.0.log.record_once(entry, ()),
+        _ => _ = access.0.log.record_knock(entry, ""),
     }
     response
 }
