@@ -194,7 +194,8 @@ impl Call {
 
 fn routing(mix: Mix) -> Routing {
     match mix {
-        Mix::Apart | Mix::Muted => Routing::Apart,
+        Mix::Apart => Routing::Apart,
+        Mix::Muted => Routing::Muted,
         Mix::Heard => Routing::ListenOnly,
         Mix::Joined => Routing::Mixed,
         Mix::Echo => Routing::Echo,

@@ -1,6 +1,7 @@
 //! The database: one set of queries for SQLite and Postgres, and whether it is up.
 
 mod access;
+mod amend;
 mod commit;
 mod directory;
 mod list;
