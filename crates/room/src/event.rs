@@ -28,6 +28,24 @@ pub enum Event {
     Camera(PartyId, bool),
 }
 
+impl Event {
+    /// The party that it happened to.
+    pub fn party(&self) -> PartyId {
+        match *self {
+            Self::Key(party, _)
+            | Self::Played(party)
+            | Self::Connected(party)
+            | Self::Lost(party)
+            | Self::Insecure(party)
+            | Self::Stopped(party, _)
+            | Self::Resumed(party)
+            | Self::Quality(party, _)
+            | Self::Text(party, _)
+            | Self::Camera(party, _) => party,
+        }
+    }
+}
+
 /// The most that has ever come from a party.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Heard {
@@ -64,6 +82,19 @@ pub struct Counters {
     pub unauthentic: u64,
     /// Seen before.
     pub replayed: u64,
+}
+
+impl Counters {
+    /// Each count with its name.
+    pub fn by_cause(&self) -> [(&'static str, u64); 5] {
+        [
+            ("stray", self.stray),
+            ("late", self.late),
+            ("malformed", self.malformed),
+            ("unauthentic", self.unauthentic),
+            ("replayed", self.replayed),
+        ]
+    }
 }
 
 impl std::ops::AddAssign for Counters {

@@ -1,82 +1,89 @@
-//! One case's conference and its sockets.
+//! A case's handle on its media.
 
-use std::net::{IpAddr, SocketAddr, UdpSocket};
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::{Arc, Mutex, Weak};
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
-use mayday_call::{Ports, custody};
-use mayday_case::{Input, LegId};
-use mayday_media::{Conference, Event, PartyId};
-use mayday_room::{Fingerprint, Kind, OfferError};
+use mayday_call::Ports;
+use mayday_case::LegId;
+use mayday_media::PartyId;
+use mayday_room::{Browser, Event, Fingerprint, Kind, OfferError, Port};
+use mio::Token;
 
 use super::Engine;
+use super::mixer::{Mixer, Notify};
+use super::socket::Socket;
+use super::thread::Thread;
 use crate::sync::lock;
 
-/// A party that floods its port can't take the thread from the others.
-const MAX_PACKETS_PER_TICK: usize = 32;
-const MAX_TICK_LENGTH: Duration = Duration::from_millis(400);
-
-type Notify = Arc<dyn Fn(Input) + Send + Sync>;
-
-/// The case's handle. Dropping it closes the ports.
+/// Dropping it closes the ports, and tells the parties nothing.
 pub struct Room {
     engine: Arc<Engine>,
+    timeout: Duration,
     notify: Notify,
     /// Absent while there is no party, so that a waiting case costs the media threads nothing.
-    mixer: Option<Arc<Mutex<Mixer>>>,
+    running: Option<Running>,
+    speakers: Speakers,
 }
 
-pub(super) struct Mixer {
-    conference: Conference,
-    ports: Vec<Port>,
-    notify: Notify,
-    /// Another node may have the case, or may come to.
-    adoptable: bool,
-    handed_over: bool,
+struct Running {
+    mixer: Arc<Mutex<Mixer>>,
+    thread: Arc<Thread>,
+    token: Token,
 }
 
-struct Port {
-    party: PartyId,
-    socket: UdpSocket,
-    last_heard: Option<Timestamp>,
-}
+/// Tells who is speaking in a case, without troubling the task that owns it.
+#[derive(Clone, Default)]
+pub struct Speakers(Arc<Mutex<Weak<Mutex<Mixer>>>>);
 
-#[derive(Clone, Copy)]
-pub(super) struct Tick {
-    pub now: Timestamp,
-    /// What waits in the sockets is old, and shows nothing about the present.
-    pub stalled: bool,
-    pub holds_lease: bool,
+impl Speakers {
+    pub fn now(&self) -> Vec<LegId> {
+        let mixer = lock(&self.0).upgrade();
+        let legs = |mixer: &Mixer| mixer.room.speaking().map(|party| LegId(party.0)).collect();
+        mixer.map(|mixer| legs(&lock(&mixer))).unwrap_or_default()
+    }
 }
 
 impl Room {
-    pub fn new(engine: Arc<Engine>, notify: impl Fn(Input) + Send + Sync + 'static) -> Self {
+    /// `timeout` is how long a party may send nothing before `notify` is told.
+    pub fn new(
+        engine: Arc<Engine>,
+        timeout: Duration,
+        notify: impl Fn(Event) + Send + Sync + 'static,
+    ) -> Self {
         Self {
             engine,
+            timeout,
             notify: Arc::new(notify),
-            mixer: None,
+            running: None,
+            speakers: Speakers::default(),
         }
     }
 
-    pub fn with(&self, leg: LegId, act: impl FnOnce(&mut Conference, PartyId)) {
-        self.with_mixer(|mixer| act(&mut mixer.conference, PartyId(leg.0)));
+    pub fn speakers(&self) -> Speakers {
+        self.speakers.clone()
+    }
+
+    pub fn with(&self, leg: LegId, act: impl FnOnce(&mut mayday_room::Room, PartyId)) {
+        self.with_mixer(|mixer| act(&mut mixer.room, PartyId(leg.0)));
     }
 
     fn with_mixer<T>(&self, act: impl FnOnce(&mut Mixer) -> T) -> Option<T> {
-        self.mixer.as_ref().map(|mixer| act(&mut lock(mixer)))
+        (self.running.as_ref()).map(|running| act(&mut lock(&running.mixer)))
     }
 
     pub fn close(&mut self, leg: LegId) {
         let is_empty = self.with_mixer(|mixer| {
-            mixer.conference.leave(PartyId(leg.0));
-            mixer.ports.retain(|port| port.party.0 != leg.0);
-            mixer.ports.is_empty()
+            mixer.with_io(|room, io| room.leave(PartyId(leg.0), io));
+            *lock(&self.engine.counters) += mixer.room.take_counters();
+            mixer.sockets.retain(|socket| socket.port.party.0 != leg.0);
+            mixer.sockets.is_empty()
         });
-        self.mixer.take_if(|_| is_empty == Some(true));
+        self.running.take_if(|_| is_empty == Some(true));
     }
 
-    /// When RTP last came from any party.
+    /// When audio last came from any SIP party.
     pub fn last_heard(&self) -> Option<Timestamp> {
         self.with_mixer(|mixer| mixer.last_heard()).flatten()
     }
@@ -85,110 +92,98 @@ impl Room {
         self.with_mixer(|mixer| mixer.adoptable = true);
     }
 
-    /// From now on each party is sent audio only while it still sends its own here.
+    /// From now on each party is sent media only while it still sends its audio here.
     pub fn set_handed_over(&self) {
         self.with_mixer(|mixer| mixer.handed_over = true);
+    }
+
+    /// Nothing more is sent, not even a goodbye.
+    pub fn set_silent(&self) {
+        self.with_mixer(|mixer| mixer.silent = true);
+    }
+
+    fn run(&mut self) -> Option<&Running> {
+        if self.running.is_none() {
+            let thread = self.engine.idlest_thread()?.clone();
+            let room = mayday_room::Room::new(self.engine.identity.clone(), self.timeout);
+            let mixer = Arc::new(Mutex::new(Mixer::new(room, self.notify.clone())));
+            *lock(&self.speakers.0) = Arc::downgrade(&mixer);
+            let token = thread.enlist(&mixer);
+            self.running = Some(Running {
+                mixer,
+                thread,
+                token,
+            });
+        }
+        self.running.as_ref()
+    }
+
+    /// Adds all of the sockets or none, and the party with them.
+    fn add(
+        &mut self,
+        mut sockets: Vec<Socket>,
+        join: impl FnOnce(&mut mayday_room::Room),
+    ) -> Option<()> {
+        let running = self.run()?;
+        let mut mixer = lock(&running.mixer);
+        for socket in sockets.iter_mut().filter(|socket| socket.is_watched) {
+            let watched = running.thread.watch(&mut socket.udp, running.token);
+            (watched.inspect_err(|error| tracing::error!(%error, "cannot watch a media port")))
+                .ok()?;
+        }
+        mixer.sockets.append(&mut sockets);
+        join(&mut mixer.room);
+        Some(())
+    }
+}
+
+fn port(leg: LegId, kind: Kind, is_rtcp: bool) -> Port {
+    let party = PartyId(leg.0);
+    Port {
+        party,
+        kind,
+        is_rtcp,
     }
 }
 
 impl Ports for Room {
+    fn port(&mut self, leg: LegId, kind: Kind, peer: Option<IpAddr>) -> Option<SocketAddr> {
+        let (rtp, rtcp) = (port(leg, kind, false), port(leg, kind, true));
+        let open = self.with_mixer(|mixer| {
+            let socket = mixer.sockets.iter().find(|socket| socket.port == rtp)?;
+            Some(socket.advertised)
+        });
+        if let Some(address) = open.flatten() {
+            return Some(address);
+        }
+        let pair = self.engine.bind(peer)?;
+        let sockets = vec![
+            // Audio comes on every tick, so waiting for it would only add wake-ups.
+            Socket::new(rtp, pair.advertised, pair.rtp, kind != Kind::Audio),
+            Socket::new(rtcp, pair.advertised, pair.rtcp, true),
+        ];
+        self.add(sockets, |room| room.join(rtp.party, rand::random()))?;
+        Some(pair.advertised)
+    }
+
     fn fingerprint(&self) -> Fingerprint {
         self.engine.identity.fingerprint().clone()
     }
 
-    fn answer_browser(&mut self, _: LegId, _: &str) -> Result<String, OfferError> {
-        Err(OfferError::NoPort)
-    }
-
-    fn port(&mut self, leg: LegId, kind: Kind, _: Option<IpAddr>) -> Option<SocketAddr> {
-        let open = self.with_mixer(|mixer| {
-            let port = mixer.ports.iter().find(|port| port.party.0 == leg.0)?;
-            port.socket.local_addr().ok()
-        });
-        if kind != Kind::Audio || open.flatten().is_some() {
-            return open.flatten().filter(|_| kind == Kind::Audio);
-        }
-        let (socket, address) = self.engine.bind()?;
-        let mixer = self.mixer.get_or_insert_with(|| {
-            let notify = self.notify.clone();
-            let mixer = Mixer {
-                conference: Conference::new(),
-                ports: Vec::new(),
-                notify,
-                adoptable: false,
-                handed_over: false,
-            };
-            let mixer = Arc::new(Mutex::new(mixer));
-            self.engine.enlist(&mixer);
-            mixer
-        });
-        let (mut mixer, party) = (lock(mixer), PartyId(leg.0));
-        mixer.conference.join(party, rand::random());
-        mixer.ports.push(Port {
-            party,
-            socket,
-            last_heard: None,
-        });
-        Some(address)
-    }
-}
-
-impl Mixer {
-    fn last_heard(&self) -> Option<Timestamp> {
-        self.ports.iter().filter_map(|port| port.last_heard).max()
-    }
-
-    pub(super) fn tick(&mut self, tick: Tick, buffer: &mut [u8]) {
-        for port in &mut self.ports {
-            let mut heard = false;
-            // After a stall the whole backlog goes, or it would pass for fresh audio on later ticks.
-            for _ in 0..if tick.stalled {
-                64 * MAX_PACKETS_PER_TICK
-            } else {
-                MAX_PACKETS_PER_TICK
-            } {
-                let Ok((size, source)) = port.socket.recv_from(buffer) else {
-                    break;
-                };
-                self.conference
-                    .receive(port.party, source, buffer.get(..size).unwrap_or_default());
-                heard = true;
-            }
-            if heard && !tick.stalled {
-                port.last_heard = Some(tick.now);
-            }
-        }
-        let is_muted = self.adoptable
-            && !tick.holds_lease
-            && custody::has_gone_quiet(self.last_heard(), tick.now);
-        let has_moved = |port: &Port| {
-            self.handed_over
-                && port
-                    .last_heard
-                    .is_none_or(|at| at + 2 * mayday_media::TICK < tick.now)
-        };
-        // The process may be paused in the middle of a tick, and have lost the call when it goes on.
-        let is_late = || tick.now + MAX_TICK_LENGTH < crate::clock::now();
-        let ports = &self.ports;
-        self.conference.tick(|party, to, packet| {
-            if let Some(port) = ports
-                .iter()
-                .find(|port| port.party == party && !is_muted && !has_moved(port) && !is_late())
-            {
-                // A packet that can't be sent now is of no use later.
-                let _ = port.socket.send_to(packet, to);
-            }
-        });
-        while let Some(event) = self.conference.poll_event() {
-            (self.notify)(match event {
-                Event::Key(party, key) => Input::Key {
-                    leg: LegId(party.0),
-                    key,
-                },
-                Event::Played(party) => Input::Spoken {
-                    leg: LegId(party.0),
-                },
-            });
-        }
+    fn answer_browser(&mut self, leg: LegId, offer: &str) -> Result<String, OfferError> {
+        let pair = self.engine.bind(None).ok_or(OfferError::NoPort)?;
+        let (browser, answer) = Browser::answer(
+            offer,
+            pair.advertised,
+            &self.engine.identity,
+            Instant::now(),
+        )?;
+        let port = port(leg, Kind::Audio, false);
+        let socket = Socket::new(port, pair.advertised, pair.rtp, true);
+        self.add(vec![socket], |room| {
+            room.join_browser(port.party, rand::random(), browser)
+        })
+        .ok_or(OfferError::NoPort)?;
+        Ok(answer)
     }
 }
