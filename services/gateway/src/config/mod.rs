@@ -2,6 +2,7 @@
 
 mod http;
 mod load;
+mod media;
 mod secrets;
 mod validate;
 
@@ -19,6 +20,7 @@ use serde::Deserialize;
 pub use http::Http;
 pub use load::read_file;
 pub use mayday_access::Role;
+pub use media::Media;
 
 use crate::error::{Context, Result};
 
@@ -67,13 +69,6 @@ pub struct Sip {
 #[derive(Clone, Copy, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Network(IpNet);
-
-#[derive(Clone, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Media {
-    pub address: IpAddr,
-    pub ports: (u16, u16),
-}
 
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]

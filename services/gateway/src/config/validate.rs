@@ -75,17 +75,9 @@ impl Config {
             "must list at least one language tag, such as \"en\"",
         )?;
 
-        let (first, last) = self.media.ports;
-        require(
-            !self.media.address.is_unspecified(),
-            "media.address",
-            "must be the address that peers send audio to",
-        )?;
-        require(
-            first > 0 && last.saturating_sub(first) >= 5,
-            "media.ports",
-            "must be [first, last], with six ports or more: a call takes two for each party",
-        )?;
+        if let Some((key, cause)) = self.media.fault() {
+            require(false, key, cause)?;
+        }
 
         let (routing, policy) = (&self.routing, &self.policy);
         for (key, wait, may_be_zero) in [

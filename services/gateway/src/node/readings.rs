@@ -53,6 +53,7 @@ impl Node {
                 .psaps()
                 .filter(|psap| self.router.is_down(psap))
                 .count(),
+            packets_dropped: self.media.counters().by_cause().into(),
             ..Readings::default()
         }
     }

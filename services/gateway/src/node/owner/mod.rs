@@ -55,7 +55,7 @@ pub enum Mail {
         reply: oneshot::Sender<Answer>,
     },
     Undelivered(mayday_sip::Unsent),
-    Input(Input),
+    Media(mayday_room::Event),
     HandOver {
         waited: Duration,
     },
@@ -106,6 +106,7 @@ impl Owner {
     pub fn new(node: Arc<Node>, call: Call, epoch: u64) -> Self {
         let (sender, mailbox) = mpsc::channel(MAILBOX);
         let handle = Arc::new(Handle::new(call.case().id().to_owned(), epoch, sender));
+        let timeout = node.settings.rules.policy.media_timeout;
         let (for_media, for_transport) = (handle.clone(), handle.clone());
         let mut watch = CaseWatch::new(node.telemetry.clone(), handle.id.clone(), epoch);
         if call.has_begun() {
@@ -113,8 +114,8 @@ impl Owner {
         }
         Self {
             watch,
-            room: Room::new(node.media.clone(), move |input| {
-                for_media.post(Mail::Input(input))
+            room: Room::new(node.media.clone(), timeout, move |event| {
+                for_media.post(Mail::Media(event))
             }),
             undelivered: Arc::new(move |unsent| for_transport.post(Mail::Undelivered(unsent))),
             adoptable: call.has_begun(),
@@ -231,7 +232,13 @@ impl Owner {
                 self.turn(|call, host| call.undelivered(&unsent, host))
                     .await
             }
-            Mail::Input(input) => self.turn(|call, host| call.input(input, host)).await,
+            Mail::Media(event) => {
+                if let mayday_room::Event::Quality(party, quality) = event {
+                    self.watch
+                        .measure(LegId(party.0), &mayday_call::quality_of(quality));
+                }
+                self.turn(|call, host| call.media(event, host)).await
+            }
             Mail::HandOver { waited } if self.call.is_setting_up() && waited < SET_UP_PATIENCE => {
                 Ok(())
             }
@@ -251,9 +258,8 @@ impl Owner {
                 .get(&leg)
                 .is_some_and(|latest| latest.id() == task) =>
             {
-                self.room.with(leg, |conference, party| {
-                    conference.play(party, clip, repeat_after)
-                });
+                self.room
+                    .with(leg, |room, party| room.play(party, clip, repeat_after));
             }
             Done::Clip { .. } | Done::Nothing => {}
         }

@@ -122,16 +122,20 @@ impl Owner {
             self.speaking
                 .remove(&leg)
                 .inspect(|synthesis| synthesis.abort());
-            self.room
-                .with(leg, |conference, party| conference.stop(party));
+            self.room.with(leg, |room, party| room.stop(party));
         }
         match audio {
-            Audio::Configure(stream) => self
+            Audio::Configure(audio) => {
+                let agreed = mayday_room::Agreed {
+                    audio,
+                    ..Default::default()
+                };
+                self.room
+                    .with(leg, |room, party| room.agree(party, &agreed));
+            }
+            Audio::Route(routing) => self
                 .room
-                .with(leg, |conference, party| conference.configure(party, stream)),
-            Audio::Route(routing) => self.room.with(leg, |conference, party| {
-                conference.set_routing(party, routing)
-            }),
+                .with(leg, |room, party| room.set_routing(party, routing)),
             Audio::Say {
                 utterance,
                 repeat_after,
@@ -147,11 +151,23 @@ impl Owner {
                 });
                 self.speaking.insert(leg, synthesis);
             }
-            Audio::Agree(agreed) => self.room.with(leg, |conference, party| {
-                conference.configure(party, agreed.audio)
+            Audio::Agree(agreed) => self
+                .room
+                .with(leg, |room, party| room.agree(party, &agreed)),
+            Audio::Text(text) => self
+                .room
+                .with(leg, |room, party| room.send_text(party, &text)),
+            Audio::Show(source) => self.room.with(leg, |room, party| {
+                room.show(party, source.map(|source| mayday_media::PartyId(source.0)))
             }),
-            Audio::Hush | Audio::Text(_) | Audio::Show(_) => {}
-            Audio::Close => self.room.close(leg),
+            Audio::Hush => {}
+            Audio::Close => {
+                // The parties of a merged case are still in their call, which a goodbye could end.
+                if self.call.case().survivor().is_some() {
+                    self.room.set_silent();
+                }
+                self.room.close(leg);
+            }
         }
     }
 }
