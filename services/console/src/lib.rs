@@ -73,3 +73,42 @@ impl File {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn response(name: &str, if_none_match: &str) -> Response {
+        let request = HeaderMap::from_iter([(IF_NONE_MATCH, if_none_match.parse().unwrap())]);
+        File::new(name, Dist::get(name).unwrap()).respond(&request)
+    }
+
+    #[test]
+    fn the_page_is_sent_again_only_if_it_has_changed() {
+        let page = response("index.html", "\"older\"");
+        assert_eq!(page.status(), StatusCode::OK);
+        assert_eq!(page.headers()[CONTENT_TYPE], "text/html; charset=utf-8");
+        assert_eq!(page.headers()[CACHE_CONTROL], "no-cache");
+        let etag = page.headers()[ETAG].to_str().unwrap();
+        for held in [etag.to_owned(), format!("\"older\", W/{etag}")] {
+            let again = response("index.html", &held);
+            assert_eq!(again.status(), StatusCode::NOT_MODIFIED);
+        }
+    }
+
+    #[test]
+    fn what_the_page_names_is_there_and_is_cached_for_good() {
+        let page = String::from_utf8(Dist::get("index.html").unwrap().data.into_owned()).unwrap();
+        let names: Vec<_> = page
+            .split('"')
+            .filter_map(|text| text.strip_prefix('/'))
+            .collect();
+        assert!(names.iter().any(|name| name.ends_with(".js")));
+        for name in names {
+            let asset = response(name, "\"older\"");
+            let header = |name| asset.headers()[name].to_str().unwrap();
+            assert!(header(CACHE_CONTROL).ends_with("immutable"), "{name}");
+            assert_ne!(header(CONTENT_TYPE), "application/octet-stream", "{name}");
+        }
+    }
+}
