@@ -61,9 +61,13 @@ impl Gateway {
         self.ready().await;
     }
 
+    pub fn pid(&self) -> u32 {
+        self.child.id().unwrap()
+    }
+
     /// Sends a signal, such as `TERM` or `HUP`.
     pub fn signal(&self, name: &str) {
-        let kill = format!("kill -s {name} {}", self.child.id().unwrap());
+        let kill = format!("kill -s {name} {}", self.pid());
         let status = std::process::Command::new("sh")
             .args(["-c", &kill])
             .status();
