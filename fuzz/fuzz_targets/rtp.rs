@@ -1,7 +1,9 @@
-//! RTP packets and key presses, through the jitter buffer and the mixer.
+//! RTP in every codec, key presses and RTCP, through the jitter buffer and the mixer.
 #![no_main]
 
-use mayday_media::{Codec, Conference, PartyId, Routing, Stream, rtp};
+use std::time::Duration;
+
+use mayday_media::{Codec, Conference, PartyId, Routing, Stream, rtcp, rtp};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let address = ([127, 0, 0, 1], 4000).into();
@@ -9,7 +11,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     for party in [PartyId(1), PartyId(2)] {
         let stream = Stream {
             remote: Some(address),
-            formats: vec![(8, Codec::Pcma), (0, Codec::Pcmu)],
+            formats: Codec::offer().collect(),
             events_payload_type: Some(101),
             send: true,
             receive: true,
@@ -28,8 +30,16 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         for _ in 0..ticks % 8 {
             let mut sent = 0;
             conference.tick(|_, _, packet| {
-                assert_eq!(rtp::Packet::parse(packet).unwrap().payload.len(), 160);
+                let rtp::Packet { header, payload } = rtp::Packet::parse(packet).unwrap();
+                let (_, codec) = Codec::offer()
+                    .find(|(number, _)| *number == header.payload_type)
+                    .unwrap();
+                let frame = codec.sample_rate() as usize / 50;
+                assert_eq!(codec.samples_in(payload), Some(frame));
                 sent += 1;
+            });
+            conference.report(Duration::ZERO, |_, _, report| {
+                rtcp::Compound::parse(report).unwrap();
             });
             assert_eq!(
                 sent, 2,

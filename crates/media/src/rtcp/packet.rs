@@ -204,6 +204,11 @@ pub(super) fn write_goodbye(out: &mut Vec<u8>, ssrc: u32) {
     write(out, 1, GOODBYE, |out| put(out, &[ssrc]));
 }
 
+pub(super) fn write_full_intra(out: &mut Vec<u8>, ssrc: u32, media: u32, number: u8) {
+    let words = [ssrc, 0, media, u32::from(number) << 24];
+    write(out, FULL_INTRA, FEEDBACK, |out| put(out, &words));
+}
+
 pub(super) fn write_picture_loss(out: &mut Vec<u8>, ssrc: u32, media: u32) {
     write(out, PICTURE_LOSS, FEEDBACK, |out| put(out, &[ssrc, media]));
 }

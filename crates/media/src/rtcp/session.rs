@@ -57,6 +57,7 @@ pub struct Session {
     /// The latest sender reports, of which the other end may answer any.
     ours: [Option<Stamp>; 4],
     theirs: Option<(u32, Stamp)>,
+    intra_requests: u8,
     heard_at: Option<u64>,
     outbound: Option<Reception>,
     round_trip: Option<Duration>,
@@ -77,6 +78,7 @@ impl Session {
             octets: 0,
             ours: [None; 4],
             theirs: None,
+            intra_requests: 0,
             heard_at: None,
             outbound: None,
             round_trip: None,
@@ -173,6 +175,17 @@ impl Session {
         };
         self.write(now, wall, out);
         packet::write_picture_loss(out, self.ssrc, media);
+        true
+    }
+
+    /// The same by a full intra request (RFC 5104), for a sender that takes no other.
+    pub fn ask_for_full_intra(&mut self, now: u64, wall: Duration, out: &mut Vec<u8>) -> bool {
+        let Some(media) = self.inbound.ssrc() else {
+            return false;
+        };
+        self.write(now, wall, out);
+        packet::write_full_intra(out, self.ssrc, media, self.intra_requests);
+        self.intra_requests = self.intra_requests.wrapping_add(1);
         true
     }
 

@@ -3,14 +3,20 @@
 
 mod call;
 mod clips;
+mod codecs;
 mod concealment;
+mod handset;
+mod hardship;
 mod jitter;
 mod keys;
 mod latching;
 mod mixing;
 mod network;
 mod packets;
+mod reports;
 mod signal;
+mod silence;
+mod speaking;
 mod streams;
 
 use proptest::test_runner::{Config, RngSeed};

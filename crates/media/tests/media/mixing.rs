@@ -1,5 +1,7 @@
 //! Who hears whom, and how loudly.
 
+use std::time::Duration;
+
 use mayday_media::{Clip, PartyId, Routing};
 
 use crate::call::{ADVISOR, Call, LEVEL, PSAP, VEHICLE, quantised};
@@ -14,7 +16,11 @@ fn hearing(call: &mut Call) -> Vec<Vec<PartyId>> {
 fn each_routing_decides_who_hears_whom() {
     let mut call = Call::three_way();
     call.phone(ADVISOR).next.payload_type = 0;
-    let cases: [(_, [&[_]; 3]); 4] = [
+    let cases: [(_, [&[_]; 3]); 5] = [
+        (
+            Routing::Muted,
+            [&[ADVISOR], &[VEHICLE], &[VEHICLE, ADVISOR]],
+        ),
         (
             Routing::Mixed,
             [&[ADVISOR, PSAP], &[VEHICLE, PSAP], &[VEHICLE, ADVISOR]],
@@ -119,6 +125,7 @@ fn running_call_allocates_nothing() {
                 call.conference.receive(*party, *source, packet);
             }
             call.conference.tick(|_, _, _| {});
+            call.conference.report(Duration::ZERO, |_, _, _| {});
         }
     };
     let warming = allocation_counter::measure(|| run(&arrivals[..1000]));

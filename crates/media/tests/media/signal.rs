@@ -60,9 +60,13 @@ pub fn speech(seed: u64, seconds: usize) -> Vec<i16> {
 
 /// The amplitude of one frequency.
 pub fn amplitude(samples: &[i16], hertz: u16) -> f64 {
+    amplitude_at(8000, samples, hertz)
+}
+
+pub fn amplitude_at(rate: u32, samples: &[i16], hertz: u16) -> f64 {
     let (mut real, mut imaginary) = (0.0, 0.0);
     for (n, &sample) in samples.iter().enumerate() {
-        let (sin, cos) = (TAU * f64::from(hertz) * n as f64 / 8000.0).sin_cos();
+        let (sin, cos) = (TAU * f64::from(hertz) * n as f64 / f64::from(rate)).sin_cos();
         real += f64::from(sample) * cos;
         imaginary += f64::from(sample) * sin;
     }
