@@ -1,7 +1,11 @@
 //! The INVITE that reaches a PSAP, a vehicle or an advisor's phone.
 
+use std::net::IpAddr;
+
 use emergency_data::{Dialect, Format};
-use mayday_case::{Caller, Cause, Input, LegId, Number, Parcel, Provider, Role, Target, Trigger};
+use mayday_case::{
+    CallOrigin, Caller, Cause, Input, LegId, Number, Parcel, Provider, Role, Target, Trigger,
+};
 use mayday_routing::{Profile, Psap};
 use mayday_sip::{Dial, Headers, Session, SipUri, UriError, quoted};
 use serde::Deserialize;
@@ -15,16 +19,20 @@ use crate::{Action, Audio, Call, Host, Settings};
 pub struct Trunk {
     /// Its host, port and parameters.
     address: String,
+    server: SipUri,
+    scheme: String,
 }
 
 impl TryFrom<String> for Trunk {
     type Error = UriError;
 
     fn try_from(uri: String) -> Result<Self, UriError> {
-        SipUri::parse(&uri)?;
-        let (_, rest) = uri.split_once(':').ok_or(UriError::Malformed)?;
+        let server = SipUri::parse(&uri)?;
+        let (scheme, rest) = uri.split_once(':').ok_or(UriError::Malformed)?;
         Ok(Self {
             address: rest.rsplit('@').next().unwrap_or(rest).to_owned(),
+            server,
+            scheme: scheme.to_ascii_lowercase(),
         })
     }
 }
@@ -32,7 +40,19 @@ impl TryFrom<String> for Trunk {
 impl Trunk {
     /// RFC 3261 19.1.6.
     fn uri(&self, number: &str) -> String {
-        format!("sip:{number}@{};user=phone", self.address)
+        format!("{}:{number}@{};user=phone", self.scheme, self.address)
+    }
+
+    /// Whether a call to this server goes to the trunk, by the transport that it was set up with.
+    fn is(&self, server: &SipUri) -> bool {
+        let (own, other) = (self.server.hop(), server.hop());
+        own.host.eq_ignore_ascii_case(&other.host)
+            && own.port == other.port
+            && (server.is_secure() || !self.server.is_secure())
+    }
+
+    pub(crate) fn is_at(&self, ip: IpAddr) -> bool {
+        self.server.ip() == Some(ip)
     }
 }
 
@@ -84,10 +104,7 @@ impl Call {
                 Some(self.to_advisor(phone, &settings.rules.provider)),
             ),
         };
-        let session = dial.and_then(|dial| {
-            let setup = self.setup(leg, role, host)?;
-            host.sip(|io| Session::dial(dial, setup, io)).ok()
-        });
+        let session = dial.and_then(|dial| self.ring(leg, role, dial, host));
         let Some(session) = session else {
             host.actions.push(Action::Audio(leg, Audio::Close));
             return self.inputs.push_back(Input::Ended {
@@ -95,15 +112,29 @@ impl Call {
                 cause: Cause::NoRoute,
             });
         };
-        self.links.insert(
-            leg,
-            SipLink {
-                session,
-                answered: false,
-                has_port: true,
-            },
-        );
+        let link = SipLink::new(session, role, CallOrigin::Outgoing, host);
+        self.links.insert(leg, link);
         self.on_session(leg, host, |_, _| {});
+    }
+
+    fn ring(&mut self, leg: LegId, role: Role, mut dial: Dial, host: &mut Host) -> Option<Session> {
+        let server = SipUri::parse(dial.through.as_ref().unwrap_or(&dial.uri)).ok()?;
+        dial.is_to_trunk = host
+            .settings
+            .trunk
+            .as_ref()
+            .is_some_and(|it| it.is(&server));
+        dial.text = self.case.streams(leg).text;
+        // Occupants may have only text. A call taker has to be able to hear them.
+        dial.text_suffices = role == Role::Vehicle;
+        for link in self.links.values_mut().filter(|_| role == Role::Psap) {
+            dial.headers.extend(link.session.take_transfer_headers());
+        }
+        let proxy = host.settings.sip.proxy.as_deref();
+        let next = proxy.and_then(|proxy| SipUri::parse(proxy).ok());
+        let setup = self.setup(leg, role, next.unwrap_or(server).ip(), host)?;
+        host.sip(leg, false, |io| Session::dial(dial, setup, io))
+            .ok()
     }
 
     #[expect(
@@ -176,6 +207,7 @@ impl Call {
             headers,
             envelope: envelope(parcel, dialect.as_ref()),
             dialect,
+            ..Dial::default()
         })
     }
 

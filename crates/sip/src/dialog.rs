@@ -5,13 +5,13 @@ use std::net::SocketAddr;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::sdp::Audio;
+use crate::sdp::Negotiation;
 use crate::uri::{is_request_uri, without_headers};
 use crate::{
     Headers, Hop, Io, Method, Request, Response, SipUri, Source, Transport, parameter, uri_of,
 };
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Dialog {
     pub call_id: String,
     /// Our `From`, with its tag.
@@ -24,8 +24,12 @@ pub(crate) struct Dialog {
     pub remote_sequence: Option<u32>,
     /// The last reliable provisional response that was acknowledged (RFC 3262 4).
     pub last_rseq: Option<u32>,
-    /// What this fork agreed before it answered.
-    pub early_audio: Option<Audio>,
+    /// This fork's SDP in a provisional response, and what it has agreed since. A leg that is
+    /// still ringing does not move, so neither is saved.
+    #[serde(skip)]
+    pub early_answer: Option<Bytes>,
+    #[serde(skip)]
+    pub early_media: Option<Box<Negotiation>>,
     /// The connection on which the peer called.
     pub flow: Option<SocketAddr>,
     /// Where the first INVITE came from or went: the last resort if its Contact is of no use.
@@ -54,7 +58,8 @@ impl Dialog {
             local_sequence: 0,
             remote_sequence: Some(invite.headers.sequence()),
             last_rseq: None,
-            early_audio: None,
+            early_answer: None,
+            early_media: None,
             flow: None,
             last_resort: way_back,
         };
@@ -73,7 +78,8 @@ impl Dialog {
             local_sequence: invite.headers.sequence(),
             remote_sequence: None,
             last_rseq: None,
-            early_audio: None,
+            early_answer: None,
+            early_media: None,
             flow: None,
             last_resort: hop.clone(),
         };

@@ -109,6 +109,7 @@ fn long_name(name: &str) -> &str {
         return name;
     };
     match letter.to_ascii_lowercase() {
+        b'b' => "Referred-By",
         b'c' => "Content-Type",
         b'e' => "Content-Encoding",
         b'f' => "From",
@@ -116,6 +117,7 @@ fn long_name(name: &str) -> &str {
         b'k' => "Supported",
         b'l' => "Content-Length",
         b'm' => "Contact",
+        b'r' => "Refer-To",
         b's' => "Subject",
         b't' => "To",
         b'v' => "Via",

@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use jiff::Timestamp;
 use rand::{RngExt, rngs::StdRng};
 
+use crate::sdp::Ports;
 use crate::{Hop, Options, Transmit, Transport};
 
 static NO_OPTIONS: Options = Options::NONE;
@@ -14,6 +15,8 @@ pub struct Io<'a> {
     /// This node's SIP address, for Via and Contact, unless the options hold one that fits better.
     pub address: SocketAddr,
     pub options: &'a Options,
+    /// Those of the leg at hand.
+    pub ports: Option<&'a mut dyn Ports>,
     pub rng: &'a mut StdRng,
     pub transmits: &'a mut Vec<Transmit>,
 }
@@ -48,6 +51,7 @@ impl<'a> Io<'a> {
             now,
             address,
             options: &NO_OPTIONS,
+            ports: None,
             rng,
             transmits,
         }

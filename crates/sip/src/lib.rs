@@ -7,6 +7,7 @@
 //! Only `wire`, `uri` and `transaction` name the SIP library, so that it can be replaced.
 
 mod dialog;
+mod digest;
 mod framer;
 mod headers;
 mod hop;
@@ -27,6 +28,6 @@ pub use io::{Addresses, Io};
 pub use message::{Message, Method, Request, Response};
 pub use options::{Account, Encryption, Options};
 pub use probe::Probe;
-pub use session::{Dial, Ending, Event, Invitation, Session, Setup, advertise, screen};
+pub use session::{Dial, Ending, Event, Invitation, Session, Setup, Transfer, advertise, screen};
 pub use uri::{SipUri, UriError, user_of};
 pub use wire::{Malformed, Saved, parse, read_saved};

@@ -19,11 +19,12 @@ pub enum Method {
     Info,
     Update,
     Prack,
+    Refer,
     Other(String),
 }
 
 impl Method {
-    pub(crate) const KNOWN: [Self; 8] = [
+    pub(crate) const KNOWN: [Self; 9] = [
         Self::Invite,
         Self::Ack,
         Self::Cancel,
@@ -32,6 +33,7 @@ impl Method {
         Self::Info,
         Self::Update,
         Self::Prack,
+        Self::Refer,
     ];
 
     pub fn as_str(&self) -> &str {
@@ -44,6 +46,7 @@ impl Method {
             Self::Info => "INFO",
             Self::Update => "UPDATE",
             Self::Prack => "PRACK",
+            Self::Refer => "REFER",
             Self::Other(name) => name,
         }
     }
@@ -233,7 +236,7 @@ fn write(start_line: &str, headers: &Headers, body: &[u8]) -> Bytes {
     out.into()
 }
 
-fn reason_phrase(status: u16) -> &'static str {
+pub(crate) fn reason_phrase(status: u16) -> &'static str {
     match status {
         100 => "Trying",
         180 => "Ringing",
@@ -247,6 +250,7 @@ fn reason_phrase(status: u16) -> &'static str {
         415 => "Unsupported Media Type",
         416 => "Unsupported URI Scheme",
         420 => "Bad Extension",
+        422 => "Session Interval Too Small",
         469 => "Bad Info Package",
         480 => "Temporarily Unavailable",
         481 => "Call/Transaction Does Not Exist",

@@ -1,71 +1,17 @@
-//! Being called: taking an INVITE, answering it, and waiting for the ACK (RFC 3261 13.3).
-
-use std::time::Duration;
+//! Being called: taking an INVITE and answering it (RFC 3261 13.3).
 
 use bytes::Bytes;
 use emergency_data::{Carriage, Envelope, Format};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::acknowledgement::Unacknowledged;
+use super::early::Early;
 use super::{Ending, Event, Phase, Session, Setup};
 use crate::dialog::Dialog;
-use crate::transaction::TRANSACTION_TIMEOUT;
+use crate::sdp::{Agreed, Preconditions};
 use crate::uri::is_sips;
-use crate::{Headers, Io, Method, Request, Source, Transmit, Transport};
-
-const T1: Duration = Duration::from_millis(500);
-const T2: Duration = Duration::from_secs(4);
-const EXTENSIONS: [&str; 1] = ["100rel"];
-
-/// The methods, extensions and bodies that we understand.
-pub fn advertise() -> Headers {
-    let methods: Vec<&str> = Method::KNOWN.iter().map(Method::as_str).collect();
-    Headers::default().with("Allow", methods.join(", ")).with("Supported", EXTENSIONS.join(", ")).with(
-        "Accept",
-        "application/sdp, multipart/mixed, application/pidf+xml, application/EmergencyCallData.Control+xml",
-    )
-}
-
-/// The refusal that a request gets whatever it is about (RFC 3261 8.2.1, 8.2.2.3).
-pub fn screen(request: &Request) -> Option<(u16, Headers)> {
-    const ELSEWHERE: [&str; 6] = [
-        "REGISTER",
-        "SUBSCRIBE",
-        "NOTIFY",
-        "REFER",
-        "MESSAGE",
-        "PUBLISH",
-    ];
-    match &request.method {
-        Method::Other(name) => Some((
-            if ELSEWHERE.contains(&name.as_str()) {
-                405
-            } else {
-                501
-            },
-            advertise(),
-        )),
-        Method::Ack | Method::Cancel => None,
-        _ => {
-            let is_known = |tag: &&str| {
-                EXTENSIONS
-                    .iter()
-                    .any(|known| known.eq_ignore_ascii_case(tag))
-            };
-            let unknown: Vec<&str> = request
-                .headers
-                .values("Require")
-                .filter(|tag| !is_known(tag))
-                .collect();
-            (!unknown.is_empty()).then(|| {
-                (
-                    420,
-                    Headers::default().with("Unsupported", unknown.join(", ")),
-                )
-            })
-        }
-    }
-}
+use crate::{Encryption, Headers, Io, Method, Request, Source, Transport};
 
 /// A first INVITE, with its body read.
 #[derive(Debug, Clone, PartialEq)]
@@ -97,29 +43,9 @@ pub(super) struct Unanswered {
     /// take our response for a repeat of that one, and keep its SDP.
     #[serde(default)]
     pub is_inherited: bool,
-}
-
-/// A 200 that is repeated until its ACK comes (RFC 3261 13.3.1.4).
-#[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Unacknowledged {
-    sequence: u32,
-    branch: String,
-    response: Transmit,
-    /// The 200 held our offer, so the ACK holds the answer.
-    pub offered: bool,
-    pub is_first: bool,
-    pub then_bye: bool,
-    /// Another node sent it first, and the ACK may well go there.
-    pub is_inherited: bool,
-    interval: Duration,
-    repeat_at: Timestamp,
-    until: Timestamp,
-}
-
-impl Unacknowledged {
-    pub fn deadline(&self) -> Timestamp {
-        self.repeat_at.min(self.until)
-    }
+    /// Its offer was answered in a 183, and its 200 is held back.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub early: Option<Box<Early>>,
 }
 
 impl Unanswered {
@@ -131,6 +57,7 @@ impl Unanswered {
             offer: offer.map(|sdp| String::from_utf8_lossy(sdp).into_owned()),
             until: None,
             is_inherited: false,
+            early: None,
         }
     }
 }
@@ -160,6 +87,13 @@ impl Session {
         session.dialog = Some(Dialog::answering(request, *source, &session.tag));
         session.unanswered = Some(Unanswered::new(request, *source, envelope.sdp.as_ref()));
         session.learn(&request.headers, envelope);
+        let is_protected = match io.options.encryption {
+            Encryption::Auto => source.transport == Transport::Tls,
+            encryption => encryption == Encryption::Sdes,
+        };
+        if is_protected && envelope.sdp.is_none() {
+            session.negotiation.invite_protection(io);
+        }
         let listed = request
             .headers
             .values("Recv-Info")
@@ -182,13 +116,19 @@ impl Session {
         session
     }
 
-    /// Whether the request that waits for an answer can be given audio.
+    /// Whether the request that waits for an answer can be given audio or text.
     pub fn can_answer(&self) -> bool {
-        let offer = self
-            .unanswered
-            .as_ref()
-            .and_then(|unanswered| unanswered.offer.as_ref());
-        offer.is_none_or(|offer| self.negotiation.clone().answer(offer.as_bytes()).is_ok())
+        let offer = self.waiting_offer();
+        offer.is_none_or(|offer| self.negotiation.preview(offer).is_ok())
+    }
+
+    /// What [`answer`](Self::answer) would agree to, if an offer waits that we can take.
+    pub fn proposal(&self) -> Option<Agreed> {
+        self.negotiation.preview(self.waiting_offer()?).ok()
+    }
+
+    fn waiting_offer(&self) -> Option<&[u8]> {
+        Some(self.unanswered.as_ref()?.offer.as_ref()?.as_bytes())
     }
 
     pub fn ring(&mut self, io: &mut Io) {
@@ -206,20 +146,37 @@ impl Session {
     }
 
     /// Accepts the request that waits, with these blocks beside our SDP. An offer with no audio
-    /// that we speak gets 488 instead, still with the blocks.
+    /// or text that we speak gets 488 instead, still with the blocks.
     pub fn answer(&mut self, mut envelope: Envelope, io: &mut Io) {
-        let Some(Unanswered { request, offer, .. }) = &self.unanswered else {
+        let Some(Unanswered {
+            request,
+            offer,
+            early: None,
+            ..
+        }) = &self.unanswered
+        else {
             return;
         };
-        let is_invite = request.method == Method::Invite;
-        envelope.sdp = match offer
-            .as_ref()
-            .map(|offer| self.negotiation.answer(offer.as_bytes()))
-        {
-            Some(Ok(answer)) => Some(answer),
-            Some(Err(_)) => return self.refuse(488, &envelope, io),
-            None => is_invite.then(|| self.negotiation.offer()),
+        envelope.sdp = match offer {
+            Some(offer) => match self.negotiation.answer(offer.as_bytes(), io) {
+                Ok(answer) => Some(answer),
+                Err(_) => return self.refuse(488, &envelope, io),
+            },
+            None => (request.method == Method::Invite).then(|| self.negotiation.offer(io)),
         };
+        if offer.is_some() {
+            self.events.push_back(Event::Media);
+            self.keep_early_media();
+        }
+        match self.awaits_preconditions() {
+            true => self.answer_early(envelope, io),
+            false => self.accept(&envelope, io),
+        }
+        self.settle(io);
+    }
+
+    /// Sends the 200.
+    pub(super) fn accept(&mut self, envelope: &Envelope, io: &mut Io) {
         let Some(Unanswered {
             request,
             source,
@@ -230,40 +187,39 @@ impl Session {
         else {
             return;
         };
-        let mut response = request.response(200, &self.tag);
-        self.open_dialog(&request, &mut response.headers, io);
-        let (headers, body) = self.write(&envelope, Carriage::Response);
-        response.headers.extend(headers);
-        response.body = body;
-        let sent = self.transactions.respond(&request, source, &response, io);
         let is_first = self.phase == Phase::Answering;
         if is_first {
             self.phase = Phase::Established;
         } else if let Some(dialog) = &mut self.dialog {
             dialog.refresh(&request, source);
         }
-        if offer.is_some() {
-            self.events.push_back(Event::Media);
-            if self.phase == Phase::Calling {
-                self.keep_early_audio();
-            }
+        let mut response = request.response(200, &self.tag);
+        self.open_dialog(&request, &mut response.headers, io);
+        self.grant_timer(&request, &mut response.headers, io);
+        if offer.is_some() && envelope.sdp.is_some() {
+            self.require_preconditions(&request, &mut response.headers);
         }
-        if is_invite {
-            self.unacknowledged = Some(Unacknowledged {
-                sequence: request.headers.sequence(),
-                branch: request.headers.branch().to_owned(),
-                response: sent,
-                offered: offer.is_none(),
-                is_first: is_first && !is_inherited,
-                then_bye: false,
-                is_inherited,
-                interval: T1,
-                repeat_at: io.now + T1,
-                until: io.now + TRANSACTION_TIMEOUT,
-            });
+        let (headers, body) = self.write(envelope, Carriage::Response);
+        response.headers.extend(headers);
+        response.body = body;
+        let sent = self.transactions.respond(&request, source, &response, io);
+        if request.method == Method::Invite {
+            let mut answer = Unacknowledged::new(&request, sent, io);
+            (answer.offered, answer.is_inherited) = (offer.is_none(), is_inherited);
+            answer.is_first = is_first && !is_inherited;
+            self.unacknowledged = Some(answer);
         }
         if is_first && is_inherited {
             self.move_after_ack(io);
+        }
+    }
+
+    /// RFC 3312 11: an answer that has preconditions says so.
+    pub(super) fn require_preconditions(&self, request: &Request, headers: &mut Headers) {
+        if self.negotiation.preconditions != Preconditions::Absent
+            && super::screen::supports(&request.headers, "precondition")
+        {
+            headers.push("Require", "precondition");
         }
     }
 
@@ -325,79 +281,5 @@ impl Session {
         } else if cancels_waiting {
             self.reject_unanswered(487, io);
         }
-    }
-
-    pub(super) fn on_ack(&mut self, ack: &Request, io: &mut Io) {
-        let Some(answer) = self
-            .unacknowledged
-            .take_if(|answer| answer.sequence == ack.headers.sequence())
-        else {
-            return;
-        };
-        if answer.then_bye {
-            self.bye(io);
-        } else if answer.offered && !self.is_ended() {
-            let sdp = Envelope::read(ack.headers.pairs(), &ack.body).sdp;
-            if !self.take_answer(sdp.as_ref()) && self.audio().is_none() {
-                self.bye(io);
-                self.end(Ending::NoAudio, io);
-            }
-        }
-    }
-
-    pub(super) fn repeat_answer(&mut self, io: &mut Io) {
-        if let Some(answer) = self.unacknowledged.take_if(|answer| answer.until <= io.now) {
-            // A lost ACK to a later INVITE is no reason to drop a call that works.
-            if answer.is_first && (answer.then_bye || !self.is_ended()) {
-                self.bye(io);
-                self.end(Ending::Lost, io);
-            }
-        } else if let Some(answer) = self
-            .unacknowledged
-            .as_mut()
-            .filter(|answer| answer.repeat_at <= io.now)
-        {
-            io.transmits.push(answer.response.clone());
-            answer.interval = (answer.interval * 2).min(T2);
-            answer.repeat_at = io.now + answer.interval;
-        }
-    }
-
-    /// Whether the request repeats the INVITE of our 200, which shows that the 200 was lost.
-    pub(super) fn repeat_answer_to(&self, request: &Request, io: &mut Io) -> bool {
-        let answer = self.unacknowledged.as_ref().filter(|answer| {
-            request.method == Method::Invite
-                && answer.sequence == request.headers.sequence()
-                && answer.branch == request.headers.branch()
-        });
-        io.transmits
-            .extend(answer.map(|answer| answer.response.clone()));
-        answer.is_some()
-    }
-
-    /// Takes over the request that another node left unanswered, and the 200 that it may never
-    /// have sent. Nothing waits for that one's ACK.
-    pub(super) fn inherit_answers(&mut self, io: &mut Io) {
-        if let Some(waiting) = &mut self.unanswered {
-            waiting.is_inherited = true;
-            self.transactions
-                .incoming(&waiting.request, waiting.source, io);
-        }
-        let Some(answer) = self.unacknowledged.take() else {
-            return;
-        };
-        io.transmits.push(answer.response.clone());
-        if answer.then_bye {
-            return self.bye(io);
-        }
-        self.unacknowledged = Some(Unacknowledged {
-            offered: false,
-            is_first: false,
-            is_inherited: true,
-            interval: T1,
-            repeat_at: io.now + T1,
-            until: io.now + TRANSACTION_TIMEOUT,
-            ..answer
-        });
     }
 }

@@ -1,29 +1,13 @@
-//! Calling: our first INVITE, its early dialogs, and giving up on it (RFC 3261 9.1, 13.2).
+//! The responses to our first INVITE, its early dialogs, and giving up on it (RFC 3261 9.1, 13.2).
 
-use emergency_data::{Carriage, Dialect, Envelope};
+use emergency_data::Envelope;
 use serde::{Deserialize, Serialize};
 
-use super::{Ending, Event, Phase, Session, Setup};
-use crate::dialog::{Dialog, new_request};
-use crate::uri::{is_request_uri, is_sips};
-use crate::{Headers, Hop, Io, Method, Request, Response, SipUri, Transport, UriError};
+use super::{Ending, Event, Phase, Session};
+use crate::dialog::Dialog;
+use crate::{Hop, Io, Method, Request, Response, Transport};
 
 const MAX_EARLY_DIALOGS: usize = 8;
-
-#[derive(Debug, Clone, Default)]
-pub struct Dial {
-    /// The Request-URI and `To`.
-    pub uri: String,
-    /// The `sip:` URI to send the INVITE to, as its Route. Needed unless `uri` is one itself.
-    pub through: Option<String>,
-    /// `From`, without a tag.
-    pub from: String,
-    pub headers: Headers,
-    /// Blocks to send beside our SDP.
-    pub envelope: Envelope,
-    /// The dialect to write them in, whose INFO package is offered.
-    pub dialect: Option<Dialect>,
-}
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Attempt {
@@ -42,6 +26,27 @@ pub(super) struct Attempt {
 }
 
 impl Attempt {
+    pub fn new(invite: Request, hop: Hop) -> Self {
+        Self {
+            invite,
+            hop,
+            via: None,
+            proceeding: false,
+            is_open: true,
+            forks: Vec::new(),
+        }
+    }
+
+    pub fn branch(&self) -> &str {
+        self.invite.headers.branch()
+    }
+
+    /// The highest CSeq that it or one of its other forks has used.
+    pub fn last_sequence(&self) -> u32 {
+        let forks = self.forks.iter().map(|fork| fork.local_sequence);
+        forks.fold(self.invite.headers.sequence(), u32::max)
+    }
+
     pub fn is_answered_by(&self, response: &Response) -> bool {
         response.headers.branch() == self.invite.headers.branch()
     }
@@ -52,63 +57,12 @@ impl Attempt {
 }
 
 impl Session {
-    pub fn dial(dial: Dial, setup: Setup, io: &mut Io) -> Result<Self, UriError> {
-        let Dial {
-            uri,
-            through,
-            from,
-            headers,
-            mut envelope,
-            dialect,
-        } = dial;
-        let next = SipUri::parse(through.as_ref().unwrap_or(&uri))?;
-        if !is_request_uri(&uri) {
-            return Err(UriError::Malformed);
-        }
-        let mut session = Self::new(Phase::Calling, io.token() + &io.token(), setup, io);
-        let hop = next.hop();
-        session.on_tcp = hop.transport == Transport::Tcp;
-        session.sips = is_sips(through.as_ref().unwrap_or(&uri));
-        session
-            .infos
-            .offer(dialect.as_ref().map(|dialect| dialect.package()).as_slice());
-        session.dialect = dialect;
-
-        let (from, to) = (format!("{from};tag={}", session.tag), format!("<{uri}>"));
-        let mut invite = new_request(Method::Invite, uri, [&from, &to, &session.call_id], 1, io);
-        if let Some(through) = through {
-            invite.headers.push(
-                "Route",
-                format!(
-                    "<{through}{}>",
-                    if next.is_loose_router() { "" } else { ";lr" }
-                ),
-            );
-        }
-        session.attempt = Some(Attempt {
-            invite: invite.clone(),
-            hop: hop.clone(),
-            via: None,
-            proceeding: false,
-            is_open: true,
-            forks: Vec::new(),
-        });
-        session.introduce(&mut invite.headers, io);
-        invite.headers.extend(session.infos.recv_info());
-        invite.headers.extend(headers);
-        envelope.sdp = Some(session.negotiation.offer());
-        let (headers, body) = session.write(&envelope, Carriage::Invite);
-        invite.headers.extend(headers);
-        invite.body = body;
-        session.transactions.request(invite, hop, io);
-        session.settle(io);
-        Ok(session)
-    }
-
     /// The INVITE's size, a look-up and a refused connection all change where it goes.
     pub(super) fn note_invite_hop(&mut self) {
         if let Some(attempt) = self.attempt.as_mut().filter(|attempt| attempt.is_open)
             && let Some((hop, via)) = self.transactions.way_of(attempt.invite.headers.branch())
+            // The server that asked for a second INVITE is remembered through its look-up.
+            && (hop.ip().is_some() || attempt.hop.ip().is_none())
         {
             self.on_tcp = hop.transport == Transport::Tcp && !hop.udp_will_do;
             attempt.via = Some(via.to_owned());
@@ -127,11 +81,7 @@ impl Session {
         match (self.phase, response.status) {
             (Phase::Calling, ..200) => self.on_provisional(response, io),
             (Phase::Calling, ..300) => self.on_accepted(response, io),
-            (Phase::Calling, status) => {
-                let envelope = Envelope::read(response.headers.pairs(), &response.body);
-                self.events.push_back(Event::Refused { status, envelope });
-                self.close(io);
-            }
+            (Phase::Calling, _) => self.on_refused(response, io),
             (_, ..200) if !attempt.proceeding => {
                 attempt.proceeding = true;
                 self.cancel(io);
@@ -167,24 +117,54 @@ impl Session {
                 return;
             }
             dialog.last_rseq = Some(rseq);
-            if let Some((mut prack, hop)) = self.in_dialog(Method::Prack, io) {
-                prack.headers.push(
-                    "RAck",
-                    format!("{rseq} {} INVITE", response.headers.sequence()),
-                );
-                self.transactions.request(prack, hop, io);
-            }
+            self.prack(io);
         }
         let envelope = Envelope::read(response.headers.pairs(), &response.body);
         self.learn(&response.headers, &envelope);
-        if self.take_answer(envelope.sdp.as_ref()) {
-            self.keep_early_audio();
+        if envelope.sdp.is_some() {
+            self.follow_fork(&envelope);
         }
     }
 
-    pub(super) fn keep_early_audio(&mut self) {
-        if let Some(dialog) = &mut self.dialog {
-            dialog.early_audio.clone_from(&self.negotiation.agreed);
+    /// Acknowledges the last reliable response of the session's own dialog (RFC 3262 7.2).
+    pub(super) fn prack(&mut self, io: &mut Io) {
+        let rseq = self.dialog.as_ref().and_then(|dialog| dialog.last_rseq);
+        let invite = self.attempt.as_ref().map(|it| it.invite.headers.sequence());
+        if let Some((rseq, invite)) = rseq.zip(invite)
+            && let Some((mut prack, hop)) = self.in_dialog(Method::Prack, io)
+        {
+            prack
+                .headers
+                .push("RAck", format!("{rseq} {invite} INVITE"));
+            self.send(prack, hop, io);
+        }
+    }
+
+    /// Takes the media of the fork that has just responded. Its answer may have come earlier, and
+    /// since then another fork's, or its own UPDATE, which a copy of that answer must not undo.
+    fn follow_fork(&mut self, envelope: &Envelope) {
+        let earlier = self.dialog.as_ref().and_then(|it| it.early_answer.as_ref());
+        let sdp = envelope.sdp.as_ref().filter(|sdp| Some(*sdp) != earlier);
+        if self.take_answer(sdp) {
+            if let Some(dialog) = &mut self.dialog {
+                dialog.early_answer = sdp.cloned();
+            }
+            self.keep_early_media();
+        } else if let Some(early) = self.dialog.as_ref().and_then(|it| it.early_media.as_ref())
+            && early.agreed != self.negotiation.agreed
+        {
+            self.negotiation.return_to(early);
+            self.events.push_back(Event::Media);
+        }
+    }
+
+    pub(super) fn keep_early_media(&mut self) {
+        if let Some(dialog) = self
+            .dialog
+            .as_mut()
+            .filter(|_| self.phase == Phase::Calling)
+        {
+            dialog.early_media = Some(Box::new(self.negotiation.clone()));
         }
     }
 
@@ -192,27 +172,21 @@ impl Session {
         let Some(dialog) = self.enter_dialog(response).cloned() else {
             return;
         };
-        self.phase = Phase::Established;
+        (self.phase, self.plan) = (Phase::Established, None);
         self.acknowledge(&dialog, response, io);
         let envelope = Envelope::read(response.headers.pairs(), &response.body);
         self.learn(&response.headers, &envelope);
-        // The answer may have come in a provisional response, and another fork's since then.
-        let early = self
-            .dialog
-            .as_mut()
-            .and_then(|dialog| dialog.early_audio.take());
-        if !self.take_answer(envelope.sdp.as_ref())
-            && early.is_some()
-            && early != self.negotiation.agreed
-        {
-            self.negotiation.agreed = early;
-            self.events.push_back(Event::Media);
+        self.timer.take(response, io);
+        self.follow_fork(&envelope);
+        if let Some(dialog) = &mut self.dialog {
+            (dialog.early_answer, dialog.early_media) = (None, None);
         }
-        if self.audio().is_some() {
+        self.negotiation.close_wishes();
+        // A peer without SRTP may accept the call and decline its streams (RFC 3264 6).
+        if self.media().is_some() || self.offer_in_the_clear(io) {
             self.events.push_back(Event::Answered { envelope });
         } else {
-            self.bye(io);
-            self.end(Ending::NoAudio, io);
+            self.give_up(Ending::NoAudio, io);
         }
     }
 
@@ -228,10 +202,17 @@ impl Session {
         dialog.local_sequence = early.map_or(dialog.local_sequence, |early| early.local_sequence);
         self.acknowledge(&dialog, response, io);
         if self.is_ended() || dialog.remote_tag() != self.remote_tag() {
-            let sequence = dialog.next_sequence();
-            let (bye, hop) = dialog.request(Method::Bye, sequence, io);
-            self.transactions.request(bye, hop, io);
+            self.send_away(dialog, io);
         }
+    }
+
+    /// Says BYE in a dialog that is not the session's own.
+    pub(super) fn send_away(&mut self, mut dialog: Dialog, io: &mut Io) {
+        let sequence = dialog.next_sequence();
+        let (bye, hop) = dialog.request(Method::Bye, sequence, io);
+        self.send(bye, hop, io);
+        self.dismissed.truncate(MAX_EARLY_DIALOGS - 1);
+        self.dismissed.insert(0, dialog);
     }
 
     /// Makes the response's dialog the session's own, creating it if it is new.
@@ -274,16 +255,7 @@ impl Session {
         self.transactions
             .give_up(attempt.invite.headers.branch(), io);
         if attempt.proceeding {
-            let mut cancel = Request {
-                method: Method::Cancel,
-                ..attempt.invite.clone()
-            };
-            if let Some((via, sent)) = cancel.headers.get_mut("Via").zip(attempt.via.clone()) {
-                *via = sent;
-            }
-            if let Some(cseq) = cancel.headers.get_mut("CSeq") {
-                *cseq = format!("{} CANCEL", attempt.invite.headers.sequence());
-            }
+            let cancel = cancel_of(&attempt.invite, attempt.via.as_deref());
             self.transactions.request(cancel, attempt.hop.clone(), io);
         }
     }
@@ -298,4 +270,19 @@ impl Session {
         // A 2xx may have gone to that node. If so, this ends the call that it began.
         self.bye(io);
     }
+}
+
+/// `invite` has only the header fields that every request has, and its route.
+pub(super) fn cancel_of(invite: &Request, via: Option<&str>) -> Request {
+    let mut cancel = Request {
+        method: Method::Cancel,
+        ..invite.clone()
+    };
+    if let Some((ours, sent)) = cancel.headers.get_mut("Via").zip(via) {
+        sent.clone_into(ours);
+    }
+    if let Some(cseq) = cancel.headers.get_mut("CSeq") {
+        *cseq = format!("{} CANCEL", invite.headers.sequence());
+    }
+    cancel
 }

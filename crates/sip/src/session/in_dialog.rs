@@ -6,7 +6,7 @@ use emergency_data::Envelope;
 use rand::RngExt;
 
 use super::answering::Unanswered;
-use super::moving::Move;
+use super::reinvite::Reinvite;
 use super::{Ending, Event, Phase, Session, advertise, screen};
 use crate::{Headers, Io, Method, Request, Source, Transport};
 
@@ -58,8 +58,9 @@ impl Session {
             }
             Method::Info => self.on_info(&request, source, io),
             Method::Invite | Method::Update => self.on_modification(&request, source, io),
+            Method::Refer => self.on_refer(request, source, io),
+            Method::Prack => self.on_prack(&request, source, io),
             Method::Options => self.reply(&request, source, 200, advertise(), io),
-            // We send no reliable provisional responses, so a PRACK matches nothing.
             _ => self.reply(&request, source, 481, Headers::default(), io),
         }
     }
@@ -87,16 +88,23 @@ impl Session {
     fn on_modification(&mut self, request: &Request, source: Source, io: &mut Io) {
         let mut envelope = Envelope::read(request.headers.pairs(), &request.body);
         let is_invite = request.method == Method::Invite;
-        let our_offer_is_open = matches!(self.moving, Some(Move::Offered { .. }))
+        let our_offer_is_open = matches!(self.reinvite, Some(Reinvite::Offered { .. }))
             || self
                 .unacknowledged
                 .as_ref()
                 .is_some_and(|answer| answer.offered)
-            || self.phase == Phase::Calling && (is_invite || self.audio().is_none());
+            || self.phase == Phase::Calling && (is_invite || self.media().is_none());
         let awaits_answer = envelope
             .blocks
             .iter()
             .any(|block| block.kind.format().is_some());
+        if !is_invite && self.has_answered_early() {
+            return self.on_early_request(request, source, io);
+        }
+        // Data is not turned away for the sake of a timer.
+        if let Some(least) = super::timer::objection(request).filter(|_| !awaits_answer) {
+            return self.reply(request, source, 422, least, io);
+        }
         // RFC 3311 5.2: an UPDATE that changes nothing need not wait for an INVITE.
         let invite_waits = self
             .unanswered
@@ -105,6 +113,7 @@ impl Session {
         if invite_waits && !is_invite && request.body.is_empty() {
             let mut headers = Headers::default();
             self.open_dialog(request, &mut headers, io);
+            self.grant_timer(request, &mut headers, io);
             if let Some(dialog) = &mut self.dialog {
                 dialog.refresh(request, source);
             }

@@ -90,8 +90,9 @@ impl Session {
             .retain(|queued| queued.id != id || queued.sequence.is_some());
     }
 
-    /// Notes what a message shows of the peer's dialect and of the packages that it takes.
+    /// Notes what a message shows of the peer's dialect, and of the packages and methods that it takes.
     pub(super) fn learn(&mut self, headers: &Headers, envelope: &Envelope) {
+        self.timer.learn(headers);
         let shown = Dialect::detect(headers.pairs(), envelope);
         let lists_packages = headers.get("Recv-Info").is_some();
         // Strictly only Recv-Info invites INFO. A peer that sends emergency blocks and forgets the
@@ -198,7 +199,7 @@ impl Session {
         let (headers, body) = self.write(envelope, Carriage::Info);
         request.headers.extend(headers);
         request.body = body;
-        self.transactions.request(request, hop, io);
+        self.send(request, hop, io);
     }
 
     pub(super) fn on_info_response(&mut self, response: &Response, io: &mut Io) {
@@ -210,9 +211,11 @@ impl Session {
         };
         let sequence = self.dialog.as_ref().map(|dialog| dialog.local_sequence);
         // RFC 3261 12.2.2: a later request of ours arrived first, so this one needs a new number.
-        if response.status == 500 && !done.is_repeat && done.sequence < sequence {
+        let was_overtaken = response.status == 500 && !done.is_repeat && done.sequence < sequence;
+        if was_overtaken || self.meets_challenge(response, io) {
             return self.infos.queue.push_front(Queued {
                 sequence: None,
+                is_repeat: false,
                 ..done
             });
         }
@@ -230,8 +233,7 @@ impl Session {
         });
         // RFC 3261 12.2.1.2 would end the dialog on a 408 too, but the voice may well still flow.
         if status == 481 && self.phase == Phase::Established && self.is_of_dialog(response) {
-            self.bye(io);
-            self.end(Ending::Lost, io);
+            self.give_up(Ending::Lost, io);
         }
     }
 }

@@ -1,10 +1,19 @@
 //! One leg of a call, from its INVITE to its last transaction.
 
+mod acknowledgement;
 mod answering;
 mod calling;
+mod dialling;
+mod early;
+mod event;
 mod in_dialog;
 mod info;
 mod moving;
+mod reinvite;
+mod requests;
+mod screen;
+mod timer;
+mod transfer;
 
 use std::collections::VecDeque;
 use std::net::SocketAddr;
@@ -13,19 +22,25 @@ use emergency_data::{Dialect, Envelope};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-pub use answering::{Invitation, advertise, screen};
-pub use calling::Dial;
+pub use answering::Invitation;
+pub use dialling::Dial;
+pub use event::{Ending, Event};
+pub use screen::{advertise, screen};
+pub use transfer::Transfer;
 
 use crate::dialog::Dialog;
-use crate::sdp::{Audio, Format, Negotiation};
-use crate::transaction::{Transactions, set_via};
-use crate::{
-    Headers, Hop, Io, Message, Method, Request, Response, Source, Transmit, Transport, Unsent,
-};
-use answering::{Unacknowledged, Unanswered};
+use crate::digest::Digest;
+use crate::sdp::{Agreed, Audio, Format, Negotiation, is_default};
+use crate::transaction::Transactions;
+use crate::{Headers, Hop, Io, Message, Method, Request, Response, Source, Transport, Unsent};
+use acknowledgement::Unacknowledged;
+use answering::Unanswered;
 use calling::Attempt;
+use dialling::Plan;
 use info::Infos;
-use moving::Move;
+use reinvite::{Purpose, Reinvite};
+use timer::Timer;
+use transfer::Referral;
 
 /// What our side of a leg is, whichever side calls.
 #[derive(Debug, Clone)]
@@ -37,40 +52,6 @@ pub struct Setup {
     /// Where we take RTP.
     pub media: SocketAddr,
     pub codecs: Vec<Format>,
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum Event {
-    /// Our INVITE got a provisional response.
-    Progress { status: u16 },
-    /// Our INVITE was accepted.
-    Answered { envelope: Envelope },
-    /// Our INVITE was refused, timed out (408) or could not be sent (503). The leg is over.
-    Refused { status: u16, envelope: Envelope },
-    /// [`Session::audio`] has new SDP behind it.
-    Media,
-    /// Blocks came within the dialog. If `awaits_answer`, they came in a re-INVITE or an UPDATE,
-    /// whose response waits up to 4 s for [`Session::answer`] so that it can acknowledge them.
-    Data {
-        envelope: Envelope,
-        awaits_answer: bool,
-    },
-    /// A key press that came as an INFO rather than in the audio.
-    Key(char),
-    /// The final response to [`Session::send_info`].
-    InfoDone { id: u32, status: u16 },
-    /// The leg is over, and not because its user hung up.
-    Ended(Ending),
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Ending {
-    Bye,
-    Cancelled,
-    /// Our 200 was never acknowledged, or the peer no longer knows the dialog or answers.
-    Lost,
-    /// The peer's answer had no audio that we speak.
-    NoAudio,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -99,13 +80,37 @@ pub struct Session {
     /// The CSeq of the first INVITE, if the peer called.
     invited_with: Option<u32>,
     unanswered: Option<Unanswered>,
+    /// The RSeq of a 183 whose PRACK our 200 did not wait for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    late_rseq: Option<u32>,
     unacknowledged: Option<Unacknowledged>,
-    moving: Option<Move>,
+    #[serde(rename = "moving")]
+    reinvite: Option<Reinvite>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    purpose: Purpose,
+    #[serde(default, skip_serializing_if = "is_default")]
+    timer: Timer,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    referral: Option<Box<Referral>>,
+    /// The first hop is the trunk, whose challenges are answered.
+    #[serde(default, skip_serializing_if = "is_default")]
+    is_on_trunk: bool,
+    /// An answer may decline the audio if it takes text.
+    #[serde(default, skip_serializing_if = "is_default")]
+    text_suffices: bool,
     /// Our BYE has had no final response.
     saying_bye: bool,
     negotiation: Negotiation,
     dialect: Option<Dialect>,
     infos: Infos,
+    /// What the first INVITE is made from, while it may have to be sent again.
+    #[serde(skip)]
+    plan: Option<Box<Plan>>,
+    #[serde(skip)]
+    digest: Digest,
+    /// Other forks that we have said BYE to.
+    #[serde(skip)]
+    dismissed: Vec<Dialog>,
     #[serde(skip)]
     transactions: Transactions,
     /// The ACKs of 2xx responses, to repeat if those are repeated (RFC 3261 13.2.2.4).
@@ -117,7 +122,6 @@ pub struct Session {
 
 impl Session {
     fn new(phase: Phase, call_id: String, setup: Setup, io: &mut Io) -> Self {
-        use rand::RngExt;
         Self {
             phase,
             call_id,
@@ -129,10 +133,19 @@ impl Session {
             attempt: None,
             invited_with: None,
             unanswered: None,
+            late_rseq: None,
             unacknowledged: None,
-            moving: None,
+            reinvite: None,
+            purpose: Purpose::default(),
+            timer: Timer::default(),
+            referral: None,
+            is_on_trunk: false,
+            text_suffices: false,
+            plan: None,
+            digest: Digest::default(),
+            dismissed: Vec::new(),
             saying_bye: false,
-            negotiation: Negotiation::new(setup.media, setup.codecs, io.rng.random()),
+            negotiation: Negotiation::new(setup.media, setup.codecs, io),
             dialect: None,
             infos: Infos::default(),
             transactions: Transactions::default(),
@@ -158,8 +171,17 @@ impl Session {
                 .map_or_else(is_from_caller, |tag| tag == self.tag)
     }
 
-    pub fn audio(&self) -> Option<&Audio> {
+    pub fn media(&self) -> Option<&Agreed> {
         self.negotiation.agreed.as_ref()
+    }
+
+    /// Where we take audio.
+    pub fn media_address(&self) -> SocketAddr {
+        self.negotiation.local
+    }
+
+    pub fn audio(&self) -> Option<&Audio> {
+        self.media()?.audio.as_ref()
     }
 
     /// How the peer is spoken to, once that is known.
@@ -210,20 +232,14 @@ impl Session {
     /// The transport could not send a [`Transmit`] with this branch.
     pub fn undelivered(&mut self, unsent: &Unsent, io: &mut Io) {
         let mut unsent = unsent.clone();
+        self.redial_for(&mut unsent, io);
         // Of a name's servers, the one that knows the call comes first.
         if let Some(known) = self.first_hop() {
             let is_other = |hop: &Hop| (&hop.host, hop.port) != (&known.host, known.port);
             unsent.instead.sort_by_key(is_other);
         }
         self.transactions.undelivered(&unsent, io);
-        let named = |(ack, _): &&mut (Request, Hop)| ack.headers.branch() == unsent.branch;
-        if let Some((ack, hop)) = self.acks.iter_mut().find(named) {
-            let by_udp = hop.udp_will_do.then(|| hop.clone().by_udp());
-            if let Some(other) = unsent.instead.into_iter().next().or(by_udp) {
-                *hop = other;
-                send_ack(ack, hop, io);
-            }
-        }
+        self.redirect_ack(unsent, io);
         self.settle(io);
     }
 
@@ -232,7 +248,9 @@ impl Session {
         self.transactions.wake(io);
         self.repeat_answer(io);
         self.answer_overdue(io);
-        self.wake_move(io);
+        self.wake_early(io);
+        self.wake_timer(io);
+        self.wake_reinvite(io);
         self.settle(io);
     }
 
@@ -241,7 +259,9 @@ impl Session {
             self.transactions.next_deadline(),
             self.unacknowledged.as_ref().map(Unacknowledged::deadline),
             self.unanswered.as_ref().and_then(|waiting| waiting.until),
-            self.moving.as_ref().map(Move::deadline),
+            self.early_deadline(),
+            self.reinvite.as_ref().map(Reinvite::deadline),
+            self.timer_deadline(),
         ];
         deadlines.into_iter().flatten().min()
     }
@@ -272,6 +292,11 @@ impl Session {
         self.settle(io);
     }
 
+    fn give_up(&mut self, ending: Ending, io: &mut Io) {
+        self.bye(io);
+        self.end(ending, io);
+    }
+
     fn end(&mut self, ending: Ending, io: &mut Io) {
         if !self.is_ended() {
             self.events.push_back(Event::Ended(ending));
@@ -281,22 +306,17 @@ impl Session {
 
     /// RFC 3261 15.1.2: requests that are still pending get 487.
     fn close(&mut self, io: &mut Io) {
-        self.phase = Phase::Ended;
+        (self.phase, self.plan) = (Phase::Ended, None);
+        self.refuse_referral(487, io);
         self.reject_unanswered(487, io);
         self.infos.clear();
-        if let Some(Move::Offered { branch, .. }) = self.moving.take() {
+        if let Some(Reinvite::Offered { branch, .. }) = self.reinvite.take() {
             self.transactions.give_up(&branch, io);
         }
     }
 
-    fn bye(&mut self, io: &mut Io) {
-        if let Some((request, hop)) = self.in_dialog(Method::Bye, io) {
-            self.saying_bye = true;
-            self.transactions.request(request, hop, io);
-        }
-    }
-
     fn on_response(&mut self, response: &Response, io: &mut Io) {
+        self.digest.note(response);
         match response.method() {
             Method::Invite if self.repeat_ack(response, io) => {}
             Method::Invite
@@ -307,48 +327,29 @@ impl Session {
             {
                 self.on_invite_response(response, io);
             }
-            Method::Invite => self.on_move_response(response, io),
+            Method::Invite => self.on_reinvite_response(response, io),
             Method::Info => self.on_info_response(response, io),
-            Method::Bye if response.status >= 200 && self.is_of_dialog(response) => {
-                self.saying_bye = false;
-            }
-            _ => {}
+            _ if response.status < 200 => {}
+            Method::Update => self.on_update_response(response, io),
+            Method::Bye => self.on_bye_response(response, io),
+            Method::Options => self.on_options_response(response, io),
+            Method::Prack => self.on_prack_response(response, io),
+            Method::Other(_) => self.on_notify_response(response, io),
+            Method::Ack | Method::Cancel | Method::Refer => {}
         }
     }
 
     /// Runs until nothing more follows from what has just happened.
     fn settle(&mut self, io: &mut Io) {
-        self.note_invite_hop();
         loop {
+            self.note_invite_hop();
+            self.offer_wishes(io);
             self.send_next_info(io);
             let Some(failure) = self.transactions.next_failure() else {
                 return;
             };
             self.on_response(&failure, io);
         }
-    }
-
-    fn in_dialog(&mut self, method: Method, io: &mut Io) -> Option<(Request, Hop)> {
-        let dialog = self.dialog.as_mut()?;
-        let sequence = dialog.next_sequence();
-        Some(dialog.request(method, sequence, io))
-    }
-
-    fn acknowledge(&mut self, dialog: &Dialog, response: &Response, io: &mut Io) {
-        const REMEMBERED: usize = 8;
-        let (mut ack, hop) = dialog.request(Method::Ack, response.headers.sequence(), io);
-        send_ack(&mut ack, &hop, io);
-        self.acks.truncate(REMEMBERED - 1);
-        self.acks.push_front((ack, hop));
-    }
-
-    fn repeat_ack(&mut self, response: &Response, io: &mut Io) -> bool {
-        let key = |headers: &Headers| (headers.sequence(), headers.tag("To").map(str::to_owned));
-        let sent = self
-            .acks
-            .iter_mut()
-            .find(|(ack, _)| response.is_success() && key(&ack.headers) == key(&response.headers));
-        sent.map(|(ack, hop)| send_ack(ack, hop, io)).is_some()
     }
 
     fn remote_tag(&self) -> Option<&str> {
@@ -395,21 +396,16 @@ impl Session {
         }
     }
 
-    /// Whether the SDP was an answer that gives us audio.
+    /// Whether the SDP was an answer that gives us media.
     fn take_answer(&mut self, sdp: Option<&bytes::Bytes>) -> bool {
-        let taken = sdp.is_some_and(|sdp| self.negotiation.take_answer(sdp).is_ok());
+        let taken = sdp.is_some_and(|sdp| {
+            self.negotiation
+                .take_answer(sdp, self.text_suffices)
+                .is_ok()
+        });
         if taken {
             self.events.push_back(Event::Media);
         }
         taken
     }
-}
-
-fn send_ack(ack: &mut Request, hop: &Hop, io: &mut Io) {
-    set_via(ack, hop, io);
-    io.transmits.push(Transmit {
-        to: hop.clone(),
-        bytes: ack.to_bytes(),
-        branch: Some(ack.headers.branch().to_owned()),
-    });
 }

@@ -31,7 +31,7 @@ fn a_call_is_dialled_answered_and_hung_up() {
     assert_eq!(invite.header("Route"), "<sip:psap@127.0.0.2:5070;lr>");
     assert_eq!(
         [invite.header("Recv-Info"), invite.header("Supported")],
-        [PACKAGE, "100rel"]
+        [PACKAGE, "100rel, timer, precondition, norefersub"]
     );
     leg.hear(&invite.response(100)).hear(&invite.response(180));
     assert_eq!(leg.wait(120_000), []);

@@ -112,7 +112,7 @@ fn only_an_accepted_refresh_moves_the_target_and_none_changes_the_route() {
             "200",
         ),
         (moved("INFO", 12), "200"),
-        (moved("UPDATE", 13).audio(0), "488"),
+        (moved("UPDATE", 13).audio(9).edit("AVP 8", "AVP 18"), "488"),
     ];
     for (request, status) in requests {
         leg.exchange(&request, [status]);
@@ -133,7 +133,7 @@ fn requests_that_are_refused_leave_the_call_up() {
     leg.exchange(&leg.request("INVITE", 18).audio(9), ["500"]);
     leg.exchange(&leg.request("BYE", 21).fork("stranger"), ["481"]);
     leg.exchange(&leg.request("PRACK", 22).with("RAck: 1 10 INVITE"), ["481"]);
-    let [refusal] = leg.exchange(&leg.request("REFER", 23), ["405"]);
+    let [refusal] = leg.exchange(&leg.request("MESSAGE", 23), ["405"]);
     assert!(refusal.header("Allow").contains("INFO"));
     leg.exchange(&leg.request("DANCE", 24), ["501"]);
     let [refusal] = leg.exchange(
@@ -172,7 +172,7 @@ fn hold_is_mirrored_and_an_empty_reinvite_lifts_it() {
     let flows = |leg: &Leg| {
         leg.session
             .audio()
-            .map(|audio| (audio.send, audio.receive))
+            .map(|audio| (audio.path.send, audio.path.receive))
             .unwrap()
     };
     for (cseq, (from, to, answer, flow)) in (11..).zip(holds) {

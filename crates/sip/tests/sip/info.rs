@@ -169,7 +169,10 @@ fn an_info_that_overtakes_the_200_is_taken_when_it_comes_again() {
 fn a_peer_that_withdraws_the_package_is_sent_no_info() {
     let mut leg = Leg::established();
     leg.exchange(
-        &leg.request("UPDATE", 11).with("Recv-Info:").audio(0),
+        &leg.request("UPDATE", 11)
+            .with("Recv-Info:")
+            .audio(9)
+            .edit("AVP 8", "AVP 18"),
         ["488"],
     );
     let [sent] = leg.send_info(1).sent(["INFO"]);

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use emergency_data::{Block, BlockKind, Dialect, Envelope, Format};
 use jiff::Timestamp;
+use mayday_codec::Codec;
 use mayday_sip::{
     Dial, Event, Invitation, Io, Message, Session, Setup, Source, Transmit, Transport, parse, sdp,
 };
@@ -36,16 +37,14 @@ impl Node {
     }
 
     pub fn setup(&self, tag: &str) -> Setup {
-        let codec = |payload_type, name: &str| sdp::Format {
-            payload_type,
-            name: name.into(),
-            clock_rate: 8000,
-        };
         Setup {
             tag: tag.into(),
             user: "case".into(),
             media: SocketAddr::new(self.address.ip(), 4000),
-            codecs: vec![codec(8, "PCMA"), codec(0, "PCMU")],
+            codecs: vec![
+                sdp::Format::of(8, Codec::Pcma),
+                sdp::Format::of(0, Codec::Pcmu),
+            ],
         }
     }
 }
@@ -283,7 +282,7 @@ impl Leg {
     }
 
     pub fn audio_port(&self) -> u16 {
-        self.session.audio().unwrap().remote.unwrap().port()
+        self.session.audio().unwrap().path.remote.unwrap().port()
     }
 
     /// The events since the last look, in a few words each.
@@ -299,6 +298,11 @@ impl Leg {
             Event::Progress { status } => format!("progress {status}"),
             Event::Answered { envelope } => format!("answered{}", blocks(envelope)),
             Event::Refused { status, envelope } => format!("refused {status}{}", blocks(envelope)),
+            Event::Redirected { status, targets } => {
+                format!("redirected {status} {}", targets.join(" "))
+            }
+            Event::Referred { target } => format!("referred {target}"),
+            Event::Alive => "alive".to_owned(),
             Event::Media => "media".to_owned(),
             Event::Data {
                 envelope,

@@ -128,7 +128,7 @@ impl Link {
                 !leg.session.is_ended() && !leg.session.is_moving(),
                 "seed {seed}"
             );
-            let remote = leg.session.audio().unwrap().remote.unwrap();
+            let remote = leg.session.audio().unwrap().path.remote.unwrap();
             assert_eq!(remote.ip(), other.node.address.ip(), "seed {seed}");
         }
     }

@@ -68,7 +68,7 @@ fn the_address_is_the_streams_own_or_else_the_sessions() {
         ("m=audio 9 RTP/AVP 8\nc=IN IP4 224.0.0.1", None),
         ("m=audio 9 RTP/AVP 8", None),
     ] {
-        let found = answer(lines).0.session.audio().unwrap().remote;
+        let found = answer(lines).0.session.audio().unwrap().path.remote;
         assert_eq!(
             found,
             remote.map(|address| address.parse().unwrap()),
@@ -84,7 +84,7 @@ fn the_peers_payload_numbers_are_kept_and_never_used_twice() {
     );
     assert_eq!(streams(&body), ["m=audio 4000 RTP/AVP 101 8"]);
     let [_, invite] = leg.resume().sent(["200", "INVITE"]);
-    assert_eq!(streams(&invite.body), ["m=audio 4002 RTP/AVP 101 8"]);
+    assert_eq!(streams(&invite.body), ["m=audio 4002 RTP/AVP 101 102 8"]);
 }
 
 proptest! {
@@ -101,7 +101,7 @@ proptest! {
         let lines: String = others.iter().map(|((offer, _), noise)| format!("{noise}\r\n{offer}\r\n")).collect();
         let (leg, body) = answer(&format!("v=0\r\nc=IN IP4 127.0.0.2\r\n{lines}").replace("\r\n", line_end));
         prop_assert_eq!(streams(&body), others.iter().map(|((_, answer), _)| *answer).collect::<Vec<_>>());
-        let audio = leg.session.audio().unwrap();
+        let audio = &leg.session.audio().unwrap().path;
         prop_assert_eq!((audio.remote, audio.send, audio.receive), ("127.0.0.2:7000".parse().ok(), true, true));
     }
 
