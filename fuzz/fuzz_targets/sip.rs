@@ -64,6 +64,7 @@ fn call(messages: &[Message], source: Source) {
             payload_type: 8,
             name: "PCMA".into(),
             clock_rate: 8000,
+            parameters: String::new(),
         }],
     };
     let mut session = match messages.first() {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use mayday_announcement::Utterance;
 use mayday_case::{Event, LegId, Number, Rules};
-use mayday_media::{Routing, Stream};
+use mayday_media::Routing;
 use mayday_room::{Agreed, Fingerprint, Kind, OfferError};
 use mayday_routing::{Directory, Query};
 use mayday_sip::Transmit;
@@ -30,10 +30,6 @@ pub trait Ports {
     /// The address to advertise for one of the leg's streams, whose RTCP is on the next port. It is
     /// opened on first use, in the peer's address family, and stays until [`Audio::Close`].
     fn port(&mut self, leg: LegId, kind: Kind, peer: Option<IpAddr>) -> Option<SocketAddr>;
-
-    fn open(&mut self, leg: LegId) -> Option<SocketAddr> {
-        self.port(leg, Kind::Audio, None)
-    }
 
     /// Of the certificate that this node shows in DTLS.
     fn fingerprint(&self) -> Fingerprint;
@@ -82,7 +78,6 @@ pub enum Action {
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Audio {
-    Configure(Stream),
     Agree(Box<Agreed>),
     Route(Routing),
     /// Send this as real-time text.

@@ -178,10 +178,15 @@ impl Call {
             }
             Effect::Hush { leg } => host.actions.push(Action::Audio(leg, Audio::Hush)),
             Effect::Text { leg, text } => host.actions.push(Action::Audio(leg, Audio::Text(text))),
-            Effect::Streams { leg, streams } => host
-                .actions
-                .push(Action::Audio(leg, Audio::Show(streams.video))),
-            Effect::Probe { .. } | Effect::Transfer { .. } => {}
+            Effect::Streams { leg, streams } => {
+                host.actions
+                    .push(Action::Audio(leg, Audio::Show(streams.video)));
+                self.offer_streams(leg, streams, host);
+            }
+            Effect::Probe { leg } => {
+                self.on_session(leg, host, |session, io| session.check_alive(io))
+            }
+            Effect::Transfer { leg, progress } => self.report_transfer(leg, progress, host),
             Effect::Locate { id, query } => host.actions.push(Action::Locate { id, query }),
             Effect::FindSubscriber { vin, number } => {
                 host.actions.push(Action::FindSubscriber { vin, number })

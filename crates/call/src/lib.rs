@@ -12,6 +12,7 @@ mod dial;
 mod media;
 mod merge;
 mod naming;
+mod offer;
 mod sip_link;
 mod snapshot;
 pub mod telematics;

@@ -2,10 +2,10 @@
 
 use bytes::Bytes;
 use mayday_case::{Cause, Input, LegId};
+use mayday_room::Kind;
 use serde::{Deserialize, Serialize};
 
-use crate::sip_link::stream;
-use crate::{Action, Audio, Call, Host};
+use crate::{Action, Audio, Call, Host, offer};
 
 /// Raised only by a change that an older release would misread. A field that has a default needs none.
 pub const SNAPSHOT_VERSION: u32 = 1;
@@ -68,17 +68,11 @@ impl Call {
         let port = if link.session.is_ended() {
             None
         } else {
-            host.ports.open(leg)
+            host.ports
+                .port(leg, Kind::Audio, Some(link.session.media_address().ip()))
         };
         link.has_port = port.is_some();
-        if port.is_some() {
-            // The party can be sent audio at once, before it has answered the re-INVITE.
-            host.actions.extend(
-                link.session
-                    .audio()
-                    .map(|audio| Action::Audio(leg, Audio::Configure(stream(audio)))),
-            );
-        } else if !link.session.is_ended() {
+        if port.is_none() && !link.session.is_ended() {
             self.inputs.push_back(Input::Ended {
                 leg,
                 cause: Cause::Lost,
@@ -90,5 +84,11 @@ impl Call {
             None if session.is_ended() => session.resume(address, io),
             None => session.hang_up(io),
         });
+        // The party can be sent audio at once, before it has answered the re-INVITE.
+        let link = self.links.get(&leg).filter(|link| link.has_port);
+        if let Some(agreed) = link.and_then(|link| link.session.media()) {
+            host.actions
+                .push(Action::Audio(leg, Audio::Agree(offer::for_room(agreed))));
+        }
     }
 }

@@ -335,13 +335,7 @@ fn is_retry(line: &Line, message: &Message) -> bool {
 }
 
 fn codecs() -> Vec<sdp::Format> {
-    let format = |codec: Codec| {
-        Some(sdp::Format {
-            payload_type: codec.static_payload_type()?,
-            name: codec.name().into(),
-            clock_rate: codec.clock_rate(),
-        })
-    };
+    let format = |codec: Codec| Some(sdp::Format::of(codec.static_payload_type()?, codec));
     Codec::G711.into_iter().filter_map(format).collect()
 }
 

@@ -8,7 +8,7 @@ use std::time::Duration;
 use emergency_data::control::{Ack, Control, Request};
 use emergency_data::{Block, Envelope};
 use jiff::Timestamp;
-use mayday_sip::{Ending, Event, Io, Session};
+use mayday_sip::{Ending, Event, Io, Session, Transfer};
 
 use crate::audio::Audio;
 use crate::call::Record;
@@ -180,6 +180,9 @@ impl Line {
                 self.exchange.read(&envelope);
                 self.end(End::Refused(status));
             }
+            Event::Redirected { status, .. } => self.end(End::Refused(status)),
+            Event::Referred { .. } => self.session.report_transfer(Transfer::Refused(403), io),
+            Event::Alive => {}
             Event::Media => self.follow_media(),
             Event::Data {
                 envelope: message,
@@ -231,7 +234,7 @@ impl Line {
             return;
         };
         audio.configure(agreed);
-        if let Some(to) = agreed.remote
+        if let Some(to) = agreed.path.remote
             && self.remote.replace(to).is_some_and(|before| before != to)
         {
             self.exchange.seen.push(Observation::MediaMoved { to });

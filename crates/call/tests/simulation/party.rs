@@ -291,7 +291,7 @@ impl Party {
         let target = line
             .session
             .audio()
-            .and_then(|audio| audio.remote)
+            .and_then(|audio| audio.path.remote)
             .filter(|_| line.is_up());
         if target != line.sends_to {
             if let Some(old) = line.sends_to {

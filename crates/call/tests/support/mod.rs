@@ -82,6 +82,7 @@ pub fn setup(tag: String, media: SocketAddr) -> Setup {
             payload_type: 8,
             name: "PCMA".into(),
             clock_rate: 8000,
+            parameters: String::new(),
         }],
     }
 }

@@ -124,11 +124,8 @@ fn step<T>(node: &Node, undelivered: &Undelivered, act: impl FnOnce(&mut Io) -> 
     let mut transmits = Vec::new();
     let (now, address) = (clock::now(), node.settings.address);
     let result = act(&mut Io {
-        now,
-        address,
         options: &node.settings.sip,
-        rng: &mut rand::make_rng(),
-        transmits: &mut transmits,
+        ..Io::new(now, address, &mut rand::make_rng(), &mut transmits)
     });
     for transmit in transmits {
         node.sip.send(transmit, Some(undelivered));

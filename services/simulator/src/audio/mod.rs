@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use mayday_media::rtp::{Header, KeyReport, Packet};
-use mayday_media::{Clip, Codec, Conference, PartyId, Stream};
+use mayday_media::{Clip, Conference, PartyId, Stream};
 use mayday_sip::sdp;
 
 pub(crate) use analysis::EVIDENCE;
@@ -99,18 +99,13 @@ impl Audio {
     }
 
     pub fn configure(&self, agreed: &sdp::Audio) {
-        let codec = |format: &sdp::Format| {
-            Some((
-                format.payload_type,
-                Codec::from_sdp(&format.name, format.clock_rate, None, None)?,
-            ))
-        };
+        let codec = |format: &sdp::Format| Some((format.payload_type, format.codec()?));
         let stream = Stream {
-            remote: agreed.remote,
+            remote: agreed.path.remote,
             formats: agreed.formats.iter().filter_map(codec).collect(),
             events_payload_type: agreed.events_payload_type,
-            send: agreed.send,
-            receive: agreed.receive,
+            send: agreed.path.send,
+            receive: agreed.path.receive,
             ..Stream::default()
         };
         let mut state = lock(&self.state);

@@ -125,14 +125,6 @@ impl Owner {
             self.room.with(leg, |room, party| room.stop(party));
         }
         match audio {
-            Audio::Configure(audio) => {
-                let agreed = mayday_room::Agreed {
-                    audio,
-                    ..Default::default()
-                };
-                self.room
-                    .with(leg, |room, party| room.agree(party, &agreed));
-            }
             Audio::Route(routing) => self
                 .room
                 .with(leg, |room, party| room.set_routing(party, routing)),
