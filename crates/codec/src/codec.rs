@@ -33,15 +33,6 @@ impl Codec {
     /// Opus as a browser offers it.
     pub const OPUS: Codec = Codec::Opus(OpusFormat::WITH_FEC);
 
-    #[doc(hidden)]
-    pub const ALL: [Codec; 2] = Codec::G711;
-
-    #[doc(hidden)]
-    pub fn from_name(name: &str, clock_rate: u32) -> Option<Codec> {
-        let codec = Codec::from_sdp(name, clock_rate, None, None);
-        codec.filter(|codec| Codec::G711.contains(codec))
-    }
-
     /// Every codec in this build, with the payload type to offer it under. Wideband comes first,
     /// and within a band the cheapest to run.
     pub fn offer() -> impl Iterator<Item = (u8, Codec)> {
