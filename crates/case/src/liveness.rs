@@ -39,12 +39,6 @@ enum Step {
     Answered,
 }
 
-impl Leg {
-    fn is_on_hold(&self) -> bool {
-        self.media.as_ref().is_some_and(|media| media.on_hold)
-    }
-}
-
 impl Case {
     pub(crate) fn media_stopped(&mut self, id: LegId, last: Heard, turn: &Turn) {
         let timeout = turn.rules.policy.media_timeout;

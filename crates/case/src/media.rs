@@ -74,6 +74,10 @@ impl Leg {
         self.media.as_ref().is_some_and(|media| media.text)
     }
 
+    pub fn is_on_hold(&self) -> bool {
+        self.media.as_ref().is_some_and(|media| media.on_hold)
+    }
+
     fn has_camera(&self) -> bool {
         self.is_connected(Role::Vehicle) && self.media.as_ref().is_some_and(|media| media.video)
     }

@@ -57,9 +57,11 @@ impl Case {
     }
 
     pub(crate) fn is_advisor_heard(&self) -> bool {
-        self.legs
-            .iter()
-            .any(|leg| leg.is_connected(Role::Advisor) && leg.controls == Controls::default())
+        self.legs.iter().any(|leg| {
+            leg.is_connected(Role::Advisor)
+                && leg.controls == Controls::default()
+                && !leg.is_on_hold()
+        })
     }
 
     /// Until when advisors who can't be heard keep the PSAP from being dialled.

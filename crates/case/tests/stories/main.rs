@@ -3,9 +3,13 @@
 
 mod arrival;
 mod bridging;
+mod browsers;
 mod callbacks;
+mod console;
+mod controls;
 mod data;
 mod fixtures;
+mod media;
 mod merging;
 mod parties;
 mod random;
@@ -14,4 +18,7 @@ mod resuming;
 mod sim;
 mod speech;
 mod subscribers;
+mod taking;
 mod telematics;
+mod text;
+mod transfers;

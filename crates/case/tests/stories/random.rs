@@ -8,6 +8,7 @@ use mayday_case::*;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
+use crate::console::audio;
 use crate::fixtures::*;
 use crate::sim::{Disk, Party, Sim};
 
@@ -15,7 +16,7 @@ use crate::sim::{Disk, Party, Sim};
 type Step = (u8, usize, usize);
 
 fn steps(most: usize) -> impl Strategy<Value = Vec<Step>> {
-    prop::collection::vec((0..20u8, 0..1000usize, 0..1000usize), 0..most)
+    prop::collection::vec((0..28u8, 0..1000usize, 0..1000usize), 0..most)
 }
 
 fn pick<T: Clone>(from: &[T], number: usize) -> Option<T> {
@@ -90,12 +91,15 @@ impl Story {
                 whom,
             )
         };
-        let is_ringing = |party: &Party| party.state == LegState::Ringing && party.target.is_some();
+        let is_ringing = |party: &Party| {
+            party.state == LegState::Ringing && (party.target.is_some() || party.is_browser)
+        };
         let leg = match what {
             0..=3 => choose(&is_ringing),
             4 | 5 => choose(&|party| party.role == Role::Psap),
             6..=8 => choose(&|party| party.role == Role::Vehicle && !is_ringing(party)),
-            9..=11 => choose(&|party| party.voice),
+            9..=11 | 20..=24 => choose(&|party| party.voice),
+            25 => choose(&|party| party.role == Role::Psap),
             _ => None,
         };
         let receipt = |sim: &Sim, leg| match sim[leg].role {
@@ -129,6 +133,20 @@ impl Story {
                 key: ['1', '2'][how % 2],
             }),
             (11, Some(leg)) => sim.input(Input::Spoken { leg }),
+            (20 | 21, Some(leg)) => drop(sim.try_command(any_control(leg, how))),
+            (22..=24, Some(leg)) => sim.input(any_media(leg, how)),
+            (25, Some(leg)) => {
+                let uri = format!(
+                    "sip:{}@127.0.0.1",
+                    ["france", "germany", "home", "other"][how % 4]
+                );
+                if is_ringing(&sim[leg]) {
+                    sim.redirects(leg, &[&uri])
+                } else {
+                    sim.refers(leg, &uri)
+                }
+            }
+            (26 | 27, _) => at_the_desk(sim, ["ada", "bo"][whom % 2], how),
             (12, _) if sim.admits(&any_emergency(how)) => drop(sim.arrives(any_emergency(how))),
             (13, _) if sim.case.takes_psap_callback() => drop(sim.psap_calls_back()),
             (14 | 15, _) => drop(sim.try_command(any_command(whom, how))),
@@ -155,12 +173,20 @@ impl Story {
         for step in steps {
             self.step(step);
             assert!(self.sim.all_ringing(Role::Psap).len() <= 1);
+            for leg in self.sim.parties.keys() {
+                // No erasure reaches past what its typist typed.
+                self.sim.screen(*leg);
+            }
         }
     }
 
     fn absorb(&mut self, mut other: Self) {
         let is_talking = |party: &Party| {
-            party.voice && party.state == LegState::Connected && party.role != Role::Psap
+            party.voice
+                && party.mix == Mix::Joined
+                && party.state == LegState::Connected
+                && party.role != Role::Psap
+                && !party.is_browser
         };
         let (own, theirs) = (self.sim.legs(is_talking), other.sim.legs(is_talking));
         let moved = self.sim.absorbs(&mut other.sim);
@@ -180,6 +206,9 @@ impl Story {
             sim.legs(|party| party.role == Role::Advisor && party.state != LegState::Ended)
         {
             sim.hangs_up(advisor);
+        }
+        for leg in sim.legs(|party| party.state != LegState::Ended) {
+            sim.input(Input::MediaResumed { leg });
         }
         for _ in 0..45 {
             if !sim.all_ringing(Role::Psap).is_empty() {
@@ -216,6 +245,32 @@ impl Story {
                 "occupants were left alone"
             );
         }
+        for psap in live(Role::Psap) {
+            let count =
+                |which: fn(&&Transfer) -> bool| sim[psap].transfers.iter().filter(which).count();
+            let accepted = count(|told| **told == Transfer::Accepted);
+            assert_eq!(
+                accepted,
+                count(|told| matches!(told, Transfer::Ended { .. }))
+            );
+            assert!(sim.talk(&[psap]));
+        }
+        let view = sim.view();
+        assert!(view.reconnecting.is_empty() && view.transcript.iter().all(|line| line.finished));
+        assert!(
+            view.requests
+                .iter()
+                .all(|request| request.state != RequestState::Pending)
+        );
+        for line in view
+            .transcript
+            .iter()
+            .filter(|line| !line.text.trim().is_empty())
+        {
+            assert!(
+                sim.count(|what| matches!(what, What::Text { text, .. } if *text == line.text)) > 0
+            );
+        }
         assert_eq!(
             sim.count(|what| matches!(what, What::Request(_))),
             sim.count(|what| matches!(what, What::Result(_)))
@@ -242,6 +297,78 @@ fn any_command(whom: usize, how: usize) -> Command {
         15..=18 => Command::CallBack,
         _ => Command::Request(any_request(whom)),
     }
+}
+
+fn any_control(leg: LegId, how: usize) -> Command {
+    let is_on = how / 5 % 4 > 0;
+    match how % 5 {
+        0 | 1 => Command::Mute { leg, muted: is_on },
+        2 | 3 => Command::Hold { leg, held: is_on },
+        _ => Command::Drop { leg },
+    }
+}
+
+fn any_text(how: usize) -> String {
+    [
+        "help",
+        "two hurt\n",
+        "\u{8}\u{8}\u{8}\u{8}\u{8}x",
+        "\n",
+        " ",
+    ][how % 5]
+        .into()
+}
+
+fn any_media(leg: LegId, how: usize) -> Input {
+    let (what, how) = (how % 12, how / 12);
+    match what {
+        0 | 1 => Input::MediaStopped {
+            leg,
+            last: [Heard::Nothing, Heard::Rtp, Heard::Rtcp][how % 3],
+        },
+        2 => Input::Alive { leg },
+        3 => Input::Camera {
+            leg,
+            flows: how % 2 == 0,
+        },
+        4..=7 => Input::Negotiated {
+            leg,
+            media: LegMedia {
+                text: how % 4 > 0,
+                video: how % 3 == 0,
+                ..audio()
+            },
+        },
+        _ => Input::Text {
+            leg,
+            text: any_text(how),
+        },
+    }
+}
+
+/// Nobody but a supervisor takes a case from the advisor who has it.
+fn at_the_desk(sim: &mut Sim, actor: &str, how: usize) {
+    let (force, had_it) = (false, sim.advisor());
+    let command = match how % 10 {
+        0 => Command::Take { force },
+        1 => Command::Release { force },
+        2 => Command::HandOver {
+            to: "bo".into(),
+            force,
+        },
+        3 | 4 => Command::Text {
+            text: any_text(how / 10),
+        },
+        _ => Command::Voice,
+    };
+    let (leg, connects) = (
+        sim.case.next_leg(),
+        command == Command::Voice && how % 10 > 5,
+    );
+    if sim.try_as(actor, command).is_ok() && connects {
+        sim.answers(leg, &[]);
+    }
+    assert!(had_it.as_deref().is_none_or(|name| name == actor) || sim.advisor() == had_it);
 }
 
 /// To any request that it was ever sent, so some responses are late and some are repeats.
@@ -310,10 +437,10 @@ fn check_answered(sim: &Sim, leg: LegId, content_id: &str, requests: &[Request])
 }
 
 proptest! {
-    #![proptest_config(Config { cases: 200, rng_seed: RngSeed::Fixed(112), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config { cases: 250, rng_seed: RngSeed::Fixed(112), failure_persistence: None, ..Config::default() })]
 
     #[test]
-    fn whatever_happens_a_psap_is_reached_and_each_request_is_answered(setting in 0..10_000usize, steps in steps(60)) {
+    fn whatever_happens_a_psap_is_reached_and_each_request_is_answered(setting in 0..10_000usize, steps in steps(80)) {
         let mut story = Story::new("case1", setting);
         story.run(steps);
         story.finish();
@@ -324,6 +451,10 @@ proptest! {
         let (mut story, mut other) = (Story::new("case1", settings[0]), Story::new("case2", settings[1]));
         story.run(ours);
         other.run(theirs);
+        let now = story.sim.now.max(other.sim.now);
+        for sim in [&mut story.sim, &mut other.sim] {
+            sim.advance(now.duration_since(sim.now).unsigned_abs());
+        }
         prop_assume!(story.sim.case.may_absorb(&other.sim.case).is_ok());
         story.absorb(other);
         story.run(after);

@@ -13,7 +13,7 @@ use serde_json::json;
 
 use crate::fixtures::*;
 
-static DIRECTORY: LazyLock<Directory> = LazyLock::new(|| {
+pub static DIRECTORY: LazyLock<Directory> = LazyLock::new(|| {
     let entry = |id: &str, profile: &str, language: &str, mut properties: serde_json::Value| {
         let uri = format!("sip:{id}@127.0.0.1");
         for (key, value) in [
@@ -60,6 +60,7 @@ pub enum Disk {
 pub struct Party {
     pub role: Role,
     pub voice: bool,
+    pub is_browser: bool,
     /// Whom the gateway dialled; none if the party called in.
     pub target: Option<Target>,
     pub state: LegState,
@@ -144,9 +145,7 @@ impl Sim {
     }
 
     pub fn try_command(&mut self, command: Command) -> Result<(), Refusal> {
-        let effects = self.case.command(command, "ada", self.now, &self.rules)?;
-        self.perform(effects);
-        Ok(())
+        self.try_as("ada", command)
     }
 
     pub fn command(&mut self, command: Command) {
@@ -167,12 +166,29 @@ impl Sim {
             .into_iter()
             .filter_map(|effect| self.perform_one(effect))
             .collect();
+        if replies.is_empty() {
+            self.check_nobody_is_cut_off();
+        }
         for input in replies {
             if let Input::Ended { leg, .. } = input {
                 self.parties.get_mut(&leg).unwrap().state = LegState::Ended;
             }
             self.input(input);
         }
+    }
+
+    fn check_nobody_is_cut_off(&self) {
+        let view = self.view();
+        let is_there = |leg: &LegView| {
+            leg.role == Role::Advisor && leg.state == LegState::Connected && !leg.held
+        };
+        let is_cut_off = |leg: &LegView| leg.role != Role::Advisor && (leg.muted || leg.held);
+        assert!(
+            !view.legs.iter().any(is_cut_off)
+                || view.legs.iter().any(is_there)
+                || !view.reconnecting.is_empty(),
+            "a party is muted or held, with no advisor to undo it"
+        );
     }
 
     fn perform_one(&mut self, effect: Effect) -> Option<Input> {
@@ -244,6 +260,7 @@ impl Sim {
         let party = Party {
             role,
             voice,
+            is_browser: false,
             target,
             state: LegState::Ringing,
             answers: Vec::new(),
@@ -296,13 +313,19 @@ impl Sim {
         self.keeps.clear();
         self.locates.clear();
         for party in self.parties.values_mut() {
-            (party.mix, party.hears) = (Mix::Apart, None);
+            (party.mix, party.hears, party.streams) = Default::default();
         }
-        let ringing = self.legs(|party| party.state == LegState::Ringing && party.target.is_some());
+        let lost = self.legs(|party| {
+            party.is_browser || party.state == LegState::Ringing && party.target.is_some()
+        });
         self.input(Input::Resumed {
             node: "next".into(),
         });
-        for leg in ringing {
+        self.lose(lost);
+    }
+
+    fn lose(&mut self, legs: Vec<LegId>) {
+        for leg in legs {
             if !self.has_ended(leg) {
                 self.ends(leg, Cause::Lost);
             }
@@ -320,6 +343,7 @@ impl Sim {
             let party = Party {
                 mix: Mix::Apart,
                 hears: None,
+                streams: Streams::default(),
                 ..other.parties.remove(there).unwrap()
             };
             assert!(self.parties.insert(*here, party).is_none());
@@ -331,6 +355,8 @@ impl Sim {
             "a party was left behind"
         );
         self.perform(effects);
+        let here = moved.iter().map(|(_, here)| *here);
+        self.lose(here.filter(|leg| self[*leg].is_browser).collect());
         let effects = other
             .case
             .merged_into(self.case.id(), "ada", self.now, &other.rules);
