@@ -1,68 +1,120 @@
-//! SIP over UDP and TCP sockets (RFC 3261 18), on one port.
+//! SIP over UDP, TCP and TLS (RFC 3261 18), on IPv4 and IPv6.
 //!
-//! Sending never waits: a datagram goes at once, and a stream has a bounded queue of its own, so
-//! a stalled peer delays no other.
+//! Sending never waits: a datagram goes at once, a stream has a bounded queue of its own, and a
+//! name is looked up by a task of its own, so a stalled peer or name server delays no other.
 
+mod backlog;
+mod connections;
+mod datagram;
+mod dns;
+mod guard;
+mod kind;
+mod locate;
+mod parcel;
+mod reading;
+mod refusals;
+mod settings;
+mod sockets;
 mod stream;
 
 use std::io;
-use std::net::{IpAddr, SocketAddr};
-use std::sync::Arc;
-use std::time::Duration;
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Instant;
 
-use bytes::Bytes;
-use mayday_sip::{Malformed, Message, Source, Transmit, Transport, Unsent};
+use mayday_sip::{Hop, Message, Source, Transmit, Transport};
+use mayday_tls::Tls;
 use tokio::net::{TcpListener, UdpSocket};
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-use stream::Streams;
+pub use parcel::Undelivered;
+pub use settings::{Allowance, Direction, Limits, Packet, Settings, Tap};
 
-/// Room for a burst of calls while the reader is off the CPU. The kernel may grant less.
-const RECEIVE_BUFFER: usize = 4 << 20;
-/// A connection that finds the queue full waits a second to try again.
-const BACKLOG: i32 = 4096;
-const LOOKUP_TIMEOUT: Duration = Duration::from_secs(2);
+use connections::Connections;
+use guard::Guard;
+use locate::Locator;
+use parcel::Parcel;
+use refusals::Refusals;
 
-/// Told the branch of a request that could not be sent.
-pub type Undelivered = Arc<dyn Fn(Unsent) + Send + Sync>;
-type Deliver = Arc<dyn Fn(Message, Source) + Send + Sync>;
+type Deliver = Box<dyn Fn(Message, Source) + Send + Sync>;
 
 /// The bound sockets, not yet read.
 pub struct Listener {
-    tcp: TcpListener,
+    streams: Vec<(Transport, TcpListener)>,
     sender: Sender,
 }
 
 #[derive(Clone)]
-pub struct Sender {
-    udp: Arc<UdpSocket>,
-    streams: Arc<Streams>,
+pub struct Sender(Arc<Shared>);
+
+struct Shared {
+    /// With the ports that were really bound.
+    settings: Settings,
+    /// The first of `settings.listen`.
     address: SocketAddr,
+    /// One for each of `settings.listen`.
+    udp: Vec<UdpSocket>,
+    tls: Tls,
+    connections: Mutex<Connections>,
+    guard: Mutex<Guard>,
+    refusals: Refusals,
+    locator: Locator,
+    /// Set once the listener serves. The watch closes when it stops.
+    serving: OnceLock<(Deliver, watch::Receiver<()>)>,
+}
+
+#[derive(Debug)]
+pub struct BindError {
+    pub is_tls: bool,
+    pub address: SocketAddr,
+    pub cause: io::Error,
 }
 
 impl Listener {
-    /// With port 0, finds a port that is free for both UDP and TCP.
+    /// UDP and TCP on one address, with the default settings.
     pub async fn bind(address: SocketAddr) -> io::Result<Self> {
-        let mut tries_left = if address.port() == 0 { 50 } else { 0 };
-        let (tcp, udp) = loop {
-            let tcp = TcpListener::bind(address).await?;
-            match UdpSocket::bind(tcp.local_addr()?).await {
-                Ok(udp) => break (tcp, udp),
-                Err(_) if tries_left > 0 => tries_left -= 1,
-                Err(error) => return Err(error),
+        let tls = Tls::load(mayday_tls::Settings {
+            names: mayday_tls::Names::Sip { wildcards: false },
+            ..mayday_tls::Settings::default()
+        });
+        Self::open(Settings::new(address), tls.map_err(io::Error::other)?)
+            .map_err(|error| error.cause)
+    }
+
+    /// With port 0, finds a port that is free.
+    pub fn open(mut settings: Settings, tls: Tls) -> Result<Self, BindError> {
+        let (mut streams, mut udp) = (Vec::new(), Vec::new());
+        for (transport, addresses) in [
+            (Transport::Tcp, &mut settings.listen),
+            (Transport::Tls, &mut settings.listen_tls),
+        ] {
+            let only_v6 = addresses.iter().any(SocketAddr::is_ipv4);
+            for address in addresses {
+                let is_tls = transport == Transport::Tls;
+                let (stream, datagrams) =
+                    sockets::listen(address, only_v6, !is_tls).map_err(|cause| BindError {
+                        is_tls,
+                        address: *address,
+                        cause,
+                    })?;
+                streams.push((transport, stream));
+                udp.extend(datagrams);
             }
-        };
-        socket2::SockRef::from(&udp).set_recv_buffer_size(RECEIVE_BUFFER)?;
-        socket2::SockRef::from(&tcp).listen(BACKLOG)?;
-        let address = udp.local_addr()?;
-        Ok(Self {
-            tcp,
-            sender: Sender {
-                udp: Arc::new(udp),
-                streams: Arc::new(Streams::new(address.ip())),
-                address,
-            },
-        })
+        }
+        let none = SocketAddr::from(([0; 4], 0));
+        let sender = Sender(Arc::new(Shared {
+            address: settings.listen.first().copied().unwrap_or(none),
+            udp,
+            tls,
+            connections: Mutex::default(),
+            guard: Mutex::new(Guard::new(&settings, Instant::now())),
+            refusals: Refusals::default(),
+            locator: Locator::new(&settings),
+            serving: OnceLock::new(),
+            settings,
+        }));
+        Ok(Self { streams, sender })
     }
 
     pub fn sender(&self) -> Sender {
@@ -72,128 +124,112 @@ impl Listener {
     /// Hands every well-formed message to `deliver`, which must not block, and refuses the rest.
     /// The sockets are read until the returned tasks are dropped.
     pub fn serve(self, deliver: impl Fn(Message, Source) + Send + Sync + 'static) -> JoinSet<()> {
-        let deliver: Deliver = Arc::new(deliver);
+        let (shared, (alive, stopped)) = (self.sender.0, watch::channel(()));
+        let _ = shared.serving.set((Box::new(deliver), stopped));
         let mut tasks = JoinSet::new();
-        tasks.spawn(
-            self.sender
-                .streams
-                .clone()
-                .accept(self.tcp, deliver.clone()),
-        );
-        tasks.spawn(self.sender.read_datagrams(deliver));
+        tasks.spawn(async move { alive.closed().await });
+        for (transport, listener) in self.streams {
+            tasks.spawn(shared.clone().accept(transport, listener));
+        }
+        for index in 0..shared.udp.len() {
+            tasks.spawn(shared.clone().read_datagrams(index));
+        }
         tasks
     }
 }
 
 impl Sender {
+    /// The first address for UDP and TCP.
     pub fn address(&self) -> SocketAddr {
-        self.address
+        self.0.address
     }
 
+    /// With the ports that were really bound.
+    pub fn settings(&self) -> &Settings {
+        &self.0.settings
+    }
+
+    /// A request to a name is not sent. `undelivered` is told where the name leads.
     pub fn send(&self, transmit: Transmit, undelivered: Option<&Undelivered>) {
+        self.0.send(transmit, undelivered);
+    }
+
+    /// Where a hop leads, in the order to try (RFC 3263).
+    pub async fn locate(&self, hop: &Hop) -> Vec<Hop> {
+        self.0.locator.locate(hop).await
+    }
+
+    /// Whether the far end of this connection proved one of the trusted names.
+    pub fn is_certified(&self, source: Source) -> bool {
+        source.transport == Transport::Tls && lock(&self.0.connections).is_certified(source)
+    }
+
+    /// How many are open, whichever side opened them.
+    pub fn connections(&self) -> usize {
+        lock(&self.0.connections).count()
+    }
+
+    /// How often each limit has been met, or each fault seen, since the start.
+    pub fn refusals(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        self.0.refusals.counts()
+    }
+}
+
+impl Shared {
+    fn send(self: &Arc<Self>, transmit: Transmit, undelivered: Option<&Undelivered>) {
         let Transmit { to, bytes, branch } = transmit;
-        let parcel = Parcel {
-            bytes,
-            receipt: branch.zip(undelivered.cloned()),
+        let mut parcel = Parcel::new(bytes, branch.zip(undelivered.cloned()));
+        if let Some(address) = to.flow {
+            let transport = to.transport;
+            match lock(&self.connections).send_on(Source { transport, address }, parcel) {
+                Ok(()) => return,
+                Err(refused) => parcel = refused,
+            }
+        }
+        let Some(ip) = to.ip() else {
+            return self.look_up(to, parcel);
         };
-        let parcel = match to.flow {
-            Some(flow) => self.streams.send_if_open(flow, parcel),
-            None => Some(parcel),
-        };
-        let Some(parcel) = parcel else { return };
-        let sender = self.clone();
-        let host = to.host.clone();
-        let send_to = move |ip: IpAddr, parcel| match to.transport {
-            Transport::Udp => sender.send_datagram(SocketAddr::new(ip, to.port), parcel),
-            Transport::Tls => {}
-            Transport::Tcp => {
-                sender
-                    .streams
-                    .send(SocketAddr::new(ip, to.port), parcel, to.udp_will_do)
-            }
-        };
-        if let Ok(ip) = host.parse() {
-            return send_to(ip, parcel);
+        let address = canonical(SocketAddr::new(ip, to.port));
+        if !parcel.is_response() {
+            lock(&self.guard).befriend(address.ip(), Instant::now());
         }
-        let wants_v4 = self.address.is_ipv4();
-        tokio::spawn(async move {
-            let found =
-                tokio::time::timeout(LOOKUP_TIMEOUT, tokio::net::lookup_host((host, 0))).await;
-            if let Some(address) = found
-                .into_iter()
-                .flatten()
-                .flatten()
-                .find(|address| address.is_ipv4() == wants_v4)
-            {
-                send_to(address.ip(), parcel);
-            }
-        });
-    }
-
-    fn send_datagram(&self, to: SocketAddr, parcel: Parcel) {
-        match socket2::SockRef::from(&*self.udp).send_to(&parcel.bytes, &to.into()) {
-            Ok(size) if size > 1300 && parcel.receipt.is_some() => {
-                tracing::warn!(%to, size, "a large request went by UDP, as TCP is not available; its fragments may be lost");
-                parcel.delivered();
-            }
-            // A full buffer is one more way to lose a datagram, and SIP repeats those.
-            Err(error) if error.kind() != io::ErrorKind::WouldBlock => {
-                tracing::debug!(%to, %error, "cannot send")
-            }
-            _ => parcel.delivered(),
+        if to.name.is_some() && parcel.is_awaited() {
+            self.locator.asked(address);
+        }
+        match to.transport {
+            Transport::Udp => self.send_datagram(address, parcel),
+            Transport::Tcp | Transport::Tls => self.send_on_stream(address, to, parcel),
         }
     }
 
-    async fn read_datagrams(self, deliver: Deliver) {
-        let mut buffer = vec![0; usize::from(u16::MAX)];
-        loop {
-            let Ok((size, address)) = self.udp.recv_from(&mut buffer).await else {
-                continue;
-            };
-            let datagram = buffer.get(..size).unwrap_or_default();
-            let is_keep_alive = datagram.trim_ascii().is_empty();
-            if !is_keep_alive {
-                let source = Source {
-                    transport: Transport::Udp,
-                    address: canonical(address),
-                };
-                match mayday_sip::parse(Bytes::copy_from_slice(datagram), source) {
-                    Ok(message) => deliver(message, source),
-                    Err(malformed) => refusal(malformed, source)
-                        .into_iter()
-                        .for_each(|reply| self.send(reply, None)),
-                }
-            }
+    fn deliver(&self, message: Message, source: Source) {
+        if matches!(message, Message::Response(_)) {
+            self.locator.heard(source.address);
+        }
+        if let Some((deliver, _)) = self.serving.get() {
+            deliver(message, source);
         }
     }
-}
 
-/// Bytes on their way out. Dropping one that was not delivered reports it, so no path can forget to.
-struct Parcel {
-    bytes: Bytes,
-    receipt: Option<(String, Undelivered)>,
-}
-
-impl Parcel {
-    fn delivered(mut self) {
-        self.receipt = None;
-    }
-}
-
-impl Drop for Parcel {
-    fn drop(&mut self) {
-        if let Some((branch, undelivered)) = self.receipt.take() {
-            undelivered(branch.into());
+    fn tap(&self, direction: Direction, local: SocketAddr, remote: Source, bytes: &[u8]) {
+        if let Some(tap) = &self.settings.tap {
+            tap(Packet {
+                direction,
+                transport: remote.transport,
+                local,
+                remote: remote.address,
+                bytes,
+            });
         }
     }
-}
-
-fn refusal(malformed: Malformed, source: Source) -> Option<Transmit> {
-    tracing::debug!(from = %source.address, cause = malformed.cause, "malformed SIP");
-    malformed.reply.map(|reply| *reply)
 }
 
 /// An IPv4 peer of a dual-stack socket is still an IPv4 peer.
-fn canonical(address: SocketAddr) -> SocketAddr {
-    SocketAddr::new(address.ip().to_canonical(), address.port())
+fn canonical(mut address: SocketAddr) -> SocketAddr {
+    address.set_ip(address.ip().to_canonical());
+    address
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

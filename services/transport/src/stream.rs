@@ -1,255 +1,319 @@
-//! TCP connections, whichever side opened them, by the address of their far end.
+//! The life of a TCP or TLS connection, whichever side opened it.
 
-use std::collections::HashMap;
 use std::io;
-use std::net::{IpAddr, SocketAddr};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use std::time::Duration;
+use std::net::SocketAddr;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
-use bytes::Bytes;
-use mayday_sip::{Frame, Framer, Source, Transport};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
-use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::sync::{mpsc, watch};
-use tokio::time::{Instant, timeout, timeout_at};
+use mayday_sip::{Hop, Source, Transport};
+use mayday_tls::rustls::CommonState;
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::time::{timeout, timeout_at};
 
-use crate::{Deliver, Parcel, canonical, refusal};
+use crate::connections::{Connection, Queue};
+use crate::guard::Account;
+use crate::parcel::Parcel;
+use crate::reading::Reader;
+use crate::refusals::Refusal;
+use crate::{Direction, Shared, canonical, lock, sockets};
 
-const MAX_CONNECTIONS: usize = 8192;
-/// One source can't use up the connections that others need.
-const MAX_FROM_ONE_ADDRESS: usize = 2048;
-const QUEUE: usize = 1024;
+/// A thousand INVITEs with their data, while the connection is being made.
+const QUEUE_BYTES: usize = 16 << 20;
+const STRANGERS_QUEUE_BYTES: usize = 128 << 10;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
 /// When UDP will do, a firewall that swallows the SYN may cost no more than this.
 const HURRIED_CONNECT_TIMEOUT: Duration = Duration::from_millis(600);
 const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
-const MESSAGE_TIMEOUT: Duration = Duration::from_secs(30);
 /// How long answers still go to a peer that has stopped sending.
 const LINGER: Duration = Duration::from_millis(500);
-/// Longer than a call is likely to go without signalling.
-const IDLE_TIMEOUT: Duration = Duration::from_secs(2 * 3600);
+const MAX_UNCONFIRMED: usize = 64;
 
-type Connections = HashMap<SocketAddr, mpsc::Sender<Parcel>>;
-
-pub(crate) struct Streams {
-    local: IpAddr,
-    open: Mutex<Connections>,
-    /// Those that are read no more. A request sent there would get no response.
-    closing: Mutex<Connections>,
-    /// Set once the listener serves. The watch closes when it stops.
-    serving: OnceLock<(Deliver, watch::Receiver<()>)>,
+/// A connection's place in the tables, which it gives up when it is dropped.
+pub(crate) struct Link {
+    pub shared: Arc<Shared>,
+    pub connection: Arc<Connection>,
+    /// Unless we opened it for a request of our own.
+    account: Option<Account>,
+    /// Requests written since the peer was last heard. If the connection breaks, they are reported.
+    unconfirmed: Mutex<Vec<Parcel>>,
 }
 
-impl Streams {
-    pub fn new(local: IpAddr) -> Self {
-        Self {
-            local,
-            open: Mutex::default(),
-            closing: Mutex::default(),
-            serving: OnceLock::new(),
+impl Drop for Link {
+    fn drop(&mut self) {
+        lock(&self.shared.connections).remove(&self.connection);
+        if let Some(account) = self.account {
+            lock(&self.shared.guard).disconnect(account);
         }
     }
+}
 
-    fn open(&self) -> MutexGuard<'_, Connections> {
-        self.open.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn closing(&self) -> MutexGuard<'_, Connections> {
-        self.closing.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn accept(
-        self: Arc<Self>,
-        listener: TcpListener,
-        deliver: Deliver,
-    ) -> impl Future<Output = ()> {
-        let (alive, stopped) = watch::channel(());
-        let _ = self.serving.set((deliver, stopped));
-        async move {
-            let _alive = alive;
-            loop {
-                match listener.accept().await {
-                    Ok((stream, peer)) => self.admit(stream, canonical(peer)),
-                    Err(error) => {
-                        tracing::warn!(%error, "cannot accept a SIP connection");
-                        tokio::time::sleep(Duration::from_millis(100)).await;
+impl Shared {
+    pub(crate) async fn accept(self: Arc<Self>, transport: Transport, listener: TcpListener) {
+        loop {
+            match listener.accept().await {
+                Ok((stream, address)) => {
+                    let address = canonical(address);
+                    if let Some(account) = self.admit(address) {
+                        let (link, queue) =
+                            self.link(Source { transport, address }, None, Some(account));
+                        lock(&self.connections).insert(&link.connection);
+                        tokio::spawn(link.answer(stream, queue));
                     }
                 }
-            }
-        }
-    }
-
-    fn admit(self: &Arc<Self>, stream: TcpStream, peer: SocketAddr) {
-        let mut open = self.open();
-        let crowded = open.len() >= MAX_FROM_ONE_ADDRESS
-            && open.keys().filter(|other| other.ip() == peer.ip()).count() >= MAX_FROM_ONE_ADDRESS;
-        if crowded || open.len() >= MAX_CONNECTIONS {
-            return tracing::warn!(%peer, "too many SIP connections; one was refused");
-        }
-        let (queue, parcels) = mpsc::channel(QUEUE);
-        open.insert(peer, queue.clone());
-        tokio::spawn(
-            self.clone()
-                .run(peer, std::future::ready(Ok(stream)), queue, parcels),
-        );
-    }
-
-    /// Gives the parcel back if there is no such connection.
-    pub fn send_if_open(&self, peer: SocketAddr, parcel: Parcel) -> Option<Parcel> {
-        let mut queue = self.open().get(&peer).cloned();
-        if queue.is_none() && parcel.bytes.starts_with(b"SIP/") {
-            queue = self.closing().get(&peer).cloned();
-        }
-        match queue {
-            Some(queue) => queue
-                .try_send(parcel)
-                .err()
-                .map(|refused| refused.into_inner()),
-            None => Some(parcel),
-        }
-    }
-
-    pub fn send(self: &Arc<Self>, peer: SocketAddr, parcel: Parcel, hurried: bool) {
-        let connect = || {
-            let (queue, parcels) = mpsc::channel(QUEUE);
-            let patience = if hurried {
-                HURRIED_CONNECT_TIMEOUT
-            } else {
-                CONNECT_TIMEOUT
-            };
-            let local = self.local;
-            let stream = async move { timeout(patience, connect(local, peer)).await? };
-            tokio::spawn(self.clone().run(peer, stream, queue.clone(), parcels));
-            queue
-        };
-        let queue = self.open().entry(peer).or_insert_with(connect).clone();
-        // A parcel that does not fit is dropped, and so reports itself.
-        let _ = queue.try_send(parcel);
-    }
-
-    async fn run(
-        self: Arc<Self>,
-        peer: SocketAddr,
-        stream: impl Future<Output = io::Result<TcpStream>>,
-        queue: mpsc::Sender<Parcel>,
-        mut parcels: mpsc::Receiver<Parcel>,
-    ) {
-        let talk = async {
-            let stream = stream.await?;
-            stream.set_nodelay(true)?;
-            let (deliver, mut stopped) = self
-                .serving
-                .get()
-                .cloned()
-                .ok_or(io::ErrorKind::NotConnected)?;
-            let (mut reader, mut writer) = stream.into_split();
-            let source = Source {
-                transport: Transport::Tcp,
-                address: peer,
-            };
-            let listen = async {
-                read(&mut reader, source, &deliver, &queue).await?;
-                self.closing().insert(peer, queue.clone());
-                forget(&mut self.open(), peer, &queue);
-                // Closing with bytes unread would reset the connection, and lose the last answer.
-                let until = Instant::now() + LINGER;
-                let _ =
-                    timeout_at(until, tokio::io::copy(&mut reader, &mut tokio::io::sink())).await;
-                tokio::time::sleep_until(until).await;
-                Ok(())
-            };
-            tokio::select! {
-                listened = listen => listened,
-                written = write(&mut writer, &mut parcels) => written,
-                _ = stopped.changed() => Ok(()),
-            }
-        };
-        if let Err(error) = talk.await {
-            tracing::debug!(%peer, %error, "a SIP connection failed");
-        }
-        forget(&mut self.open(), peer, &queue);
-        forget(&mut self.closing(), peer, &queue);
-    }
-}
-
-/// Unless a newer connection has taken its place.
-fn forget(connections: &mut Connections, peer: SocketAddr, queue: &mpsc::Sender<Parcel>) {
-    if connections
-        .get(&peer)
-        .is_some_and(|current| current.same_channel(queue))
-    {
-        connections.remove(&peer);
-    }
-}
-
-/// From the listening address, so that the peer's access list sees the node that it knows.
-async fn connect(local: IpAddr, peer: SocketAddr) -> io::Result<TcpStream> {
-    let socket = if peer.is_ipv4() {
-        TcpSocket::new_v4()?
-    } else {
-        TcpSocket::new_v6()?
-    };
-    if !local.is_unspecified() {
-        socket.bind(SocketAddr::new(local, 0))?;
-    }
-    socket.connect(peer).await
-}
-
-async fn write(
-    writer: &mut OwnedWriteHalf,
-    parcels: &mut mpsc::Receiver<Parcel>,
-) -> io::Result<()> {
-    while let Some(parcel) = parcels.recv().await {
-        timeout(WRITE_TIMEOUT, writer.write_all(&parcel.bytes)).await??;
-        parcel.delivered();
-    }
-    Ok(())
-}
-
-/// Reads until the connection has to close.
-async fn read(
-    reader: &mut OwnedReadHalf,
-    source: Source,
-    deliver: &Deliver,
-    queue: &mpsc::Sender<Parcel>,
-) -> io::Result<()> {
-    let answer = |bytes| {
-        drop(queue.try_send(Parcel {
-            bytes,
-            receipt: None,
-        }))
-    };
-    let (mut framer, mut buffer) = (Framer::new(source), vec![0; 8192]);
-    let mut message_began = None;
-    loop {
-        let deadline =
-            message_began.map_or_else(|| Instant::now() + IDLE_TIMEOUT, |at| at + MESSAGE_TIMEOUT);
-        let size = timeout_at(deadline, reader.read(&mut buffer)).await??;
-        if size == 0 {
-            return Ok(());
-        }
-        framer.push(buffer.get(..size).unwrap_or_default());
-        while let Some(frame) = framer.next_frame() {
-            message_began = None;
-            match frame {
-                Frame::Message(message) => deliver(message, source),
-                Frame::Ping => answer(Bytes::from_static(b"\r\n")),
-                Frame::Skipped(malformed) => refusal(malformed, source)
-                    .into_iter()
-                    .for_each(|reply| answer(reply.bytes)),
-                Frame::Broken(malformed) => {
-                    refusal(malformed, source)
-                        .into_iter()
-                        .for_each(|reply| answer(reply.bytes));
-                    return Ok(());
+                Err(error) => {
+                    tracing::warn!(%error, "cannot accept a SIP connection");
+                    tokio::time::sleep(Duration::from_millis(100)).await;
                 }
             }
         }
-        message_began = framer
-            .is_mid_message()
-            .then(|| message_began.unwrap_or_else(Instant::now));
-        // The writer's turn, or the answers to a long burst would overflow its queue.
-        tokio::task::yield_now().await;
+    }
+
+    fn admit(&self, peer: SocketAddr) -> Option<Account> {
+        let (now, mut guard) = (Instant::now(), lock(&self.guard));
+        let account = guard.account(peer.ip(), now);
+        let verdict = guard.connect(account, now);
+        drop(guard);
+        verdict
+            .inspect_err(|&refusal| self.refusals.note(refusal, peer))
+            .ok()?;
+        Some(account)
+    }
+
+    /// The caller enters it in the table.
+    fn link(
+        self: &Arc<Self>,
+        peer: Source,
+        dialled: Option<String>,
+        account: Option<Account>,
+    ) -> (Link, Queue) {
+        let room = match account {
+            Some(Account::Stranger(_)) => STRANGERS_QUEUE_BYTES,
+            _ => QUEUE_BYTES,
+        };
+        let (connection, queue) = Connection::new(peer, dialled, room);
+        let link = Link {
+            shared: self.clone(),
+            connection,
+            account,
+            unconfirmed: Mutex::default(),
+        };
+        (link, queue)
+    }
+
+    /// A parcel that finds no room is dropped, and so reports itself.
+    pub(crate) fn send_on_stream(self: &Arc<Self>, address: SocketAddr, to: Hop, parcel: Parcel) {
+        let (transport, name) = (to.transport, to.name.unwrap_or(to.host));
+        let peer = Source { transport, address };
+        let mut connections = lock(&self.connections);
+        if let Some(connection) = connections.leading_to(peer, &name, &self.tls) {
+            drop(connections);
+            if connection.send(parcel).is_err() {
+                self.refusals.note(Refusal::Backlog, address);
+            }
+            return;
+        }
+        // A response goes where a peer chose, so its connection counts as that peer's.
+        let account = match parcel.is_response() {
+            true => match self.admit(address) {
+                None => return,
+                account => account,
+            },
+            false if connections.dialled() < self.settings.limits.connections => None,
+            false => {
+                drop(connections);
+                return self.refusals.note(Refusal::Connections, address);
+            }
+        };
+        let (link, queue) = self.link(peer, Some(name), account);
+        connections.insert(&link.connection);
+        let refused = link.connection.send(parcel);
+        drop(connections);
+        drop(refused);
+        let patience = match to.udp_will_do {
+            true => HURRIED_CONNECT_TIMEOUT,
+            false => CONNECT_TIMEOUT,
+        };
+        tokio::spawn(link.dial(patience, queue));
+    }
+}
+
+impl Link {
+    async fn answer(self, stream: TcpStream, mut queue: Queue) {
+        let outcome = async {
+            sockets::tune(&stream)?;
+            let local = stream.local_addr()?;
+            if self.connection.peer.transport == Transport::Tcp {
+                return self.talk(stream, local, &mut queue).await;
+            }
+            let patience = self.shared.settings.limits.message_time;
+            // Boxed, so that a plain connection's task has no room for TLS.
+            let handshake = Box::pin(timeout(patience, self.shared.tls.accept(stream)));
+            let stream = self.shaken(
+                handshake
+                    .await
+                    .map_err(io::Error::from)
+                    .flatten()
+                    .map(Box::new),
+            )?;
+            self.identify(stream.get_ref().1);
+            self.talk(stream, local, &mut queue).await
+        };
+        let outcome = outcome.await;
+        self.end(outcome, queue);
+    }
+
+    async fn dial(self, patience: Duration, mut queue: Queue) {
+        let outcome = async {
+            let Source { transport, address } = self.connection.peer;
+            let own = self.shared.settings.listener_for(address.ip());
+            let (_, own) = own.ok_or(io::ErrorKind::AddrNotAvailable)?;
+            let stream = timeout(patience, sockets::connect(own.ip(), address)).await??;
+            sockets::tune(&stream)?;
+            let local = stream.local_addr()?;
+            if transport == Transport::Tcp {
+                return self.talk(stream, local, &mut queue).await;
+            }
+            let name = self.connection.dialled.as_deref().unwrap_or_default();
+            let handshake = Box::pin(timeout(patience, self.shared.tls.connect(name, stream)));
+            let stream = self.shaken(
+                handshake
+                    .await
+                    .map_err(io::Error::from)
+                    .flatten()
+                    .map(Box::new),
+            )?;
+            self.identify(stream.get_ref().1);
+            self.talk(stream, local, &mut queue).await
+        };
+        let outcome = outcome.await;
+        self.end(outcome, queue);
+    }
+
+    fn shaken<S>(&self, handshake: io::Result<S>) -> io::Result<S> {
+        // A load balancer's check connects and leaves.
+        if handshake
+            .as_ref()
+            .is_err_and(|error| error.kind() != io::ErrorKind::UnexpectedEof)
+        {
+            self.shared
+                .refusals
+                .note(Refusal::Tls, self.connection.peer.address);
+        }
+        handshake
+    }
+
+    fn identify(&self, session: &CommonState) {
+        let Some(certificate) = session.peer_certificates().and_then(<[_]>::first) else {
+            return;
+        };
+        let Shared {
+            settings,
+            tls,
+            guard,
+            ..
+        } = &*self.shared;
+        if settings
+            .trusted_names
+            .iter()
+            .any(|name| tls.is_for(certificate, name))
+        {
+            self.connection.is_certified.store(true, Relaxed);
+            if matches!(self.account, Some(Account::Stranger(_))) {
+                self.connection.widen(QUEUE_BYTES - STRANGERS_QUEUE_BYTES);
+            }
+            lock(guard).befriend(self.connection.peer.address.ip(), Instant::now());
+        }
+        let _ = self.connection.certificate.set(certificate.to_vec());
+    }
+
+    /// The connection leaves the table before its parcels report, so that a retry finds a new one.
+    fn end(self, outcome: io::Result<()>, queue: Queue) {
+        let (peer, name) = (
+            self.connection.peer.address,
+            self.connection.dialled.as_deref(),
+        );
+        match outcome {
+            Ok(()) => self.confirm(),
+            // rustls reports a bad certificate, or the peer's refusal of ours, this way.
+            Err(error) if error.kind() == io::ErrorKind::InvalidData && !self.is_of_stranger() => {
+                tracing::warn!(%peer, name, %error, "TLS failed");
+            }
+            Err(error) => tracing::debug!(%peer, name, %error, "a SIP connection failed"),
+        }
+        drop(self);
+        drop(queue);
+    }
+
+    pub fn is_of_stranger(&self) -> bool {
+        matches!(self.account, Some(Account::Stranger(_)))
+            && !self.connection.is_certified.load(Relaxed)
+    }
+
+    /// The peer has been heard, so what was written has reached it.
+    pub fn confirm(&self) {
+        lock(&self.unconfirmed)
+            .drain(..)
+            .for_each(Parcel::delivered);
+    }
+
+    async fn talk(
+        &self,
+        stream: impl AsyncRead + AsyncWrite,
+        local: SocketAddr,
+        queue: &mut Queue,
+    ) -> io::Result<()> {
+        let (_, stopped) = self
+            .shared
+            .serving
+            .get()
+            .ok_or(io::ErrorKind::NotConnected)?;
+        let (mut stopped, local) = (stopped.clone(), canonical(local));
+        let (mut reader, mut writer) = tokio::io::split(stream);
+        let listen = async {
+            Reader::new(self, local).read(&mut reader).await?;
+            self.connection.is_closing.store(true, Relaxed);
+            // Closing with bytes unread would reset the connection, and lose the last answer.
+            let until = tokio::time::Instant::now() + LINGER;
+            let _ = timeout_at(until, tokio::io::copy(&mut reader, &mut tokio::io::sink())).await;
+            tokio::time::sleep_until(until).await;
+            Ok(())
+        };
+        tokio::select! {
+            listened = listen => listened,
+            written = self.write(&mut writer, local, queue) => written,
+            _ = stopped.changed() => Ok(()),
+        }?;
+        let _ = timeout(LINGER, writer.shutdown()).await;
+        Ok(())
+    }
+
+    async fn write(
+        &self,
+        writer: &mut (impl AsyncWrite + Unpin),
+        local: SocketAddr,
+        queue: &mut Queue,
+    ) -> io::Result<()> {
+        while let Some(mut parcel) = queue.recv().await {
+            let write = async {
+                writer.write_all(&parcel.bytes).await?;
+                writer.flush().await
+            };
+            timeout(WRITE_TIMEOUT, write).await??;
+            self.connection.written(&parcel);
+            if !parcel.bytes.trim_ascii().is_empty() {
+                self.shared
+                    .tap(Direction::Sent, local, self.connection.peer, &parcel.bytes);
+            }
+            let mut unconfirmed = lock(&self.unconfirmed);
+            if parcel.is_awaited() && unconfirmed.len() < MAX_UNCONFIRMED {
+                parcel.bytes = bytes::Bytes::new();
+                unconfirmed.push(parcel);
+            } else {
+                parcel.delivered();
+            }
+        }
+        Ok(())
     }
 }

@@ -1,152 +1,14 @@
-//! The transports on real loopback sockets, against peers that write and read raw SIP.
-#![cfg(test)]
+//! UDP and TCP.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mayday_sip::{Headers, Hop, MAX_STREAM_MESSAGE, Message, Request, Source, Transmit, Transport};
-use mayday_transport::{Listener, Sender, Undelivered};
-use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
-use tokio::net::{TcpListener, TcpSocket, TcpStream, UdpSocket};
-use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
-use tokio::task::JoinSet;
+use mayday_sip::{Headers, Hop, MAX_STREAM_MESSAGE, Message, Source, Transmit, Transport};
+use mayday_transport::{Direction, Listener};
+use tokio::io::AsyncWriteExt;
+use tokio::net::{TcpListener, TcpStream, UdpSocket};
 
-const LOOPBACK: &str = "127.0.0.1:0";
-
-/// Turns a hang into a failure. It is shorter than the time for which a stalled write is borne.
-async fn soon<T>(future: impl Future<Output = T>) -> T {
-    tokio::time::timeout(Duration::from_secs(8), future)
-        .await
-        .expect("nothing came")
-}
-
-struct Node {
-    sender: Sender,
-    inbox: UnboundedReceiver<(Message, Source)>,
-    report: Undelivered,
-    undelivered: UnboundedReceiver<String>,
-    tasks: JoinSet<()>,
-}
-
-impl Node {
-    async fn start() -> Self {
-        let listener = Listener::bind(LOOPBACK.parse().unwrap()).await.unwrap();
-        let ((deliver, inbox), (report, undelivered)) = (unbounded_channel(), unbounded_channel());
-        Self {
-            sender: listener.sender(),
-            inbox,
-            report: Arc::new(move |unsent| drop(report.send(unsent.branch))),
-            undelivered,
-            tasks: listener.serve(move |message, source| drop(deliver.send((message, source)))),
-        }
-    }
-
-    async fn connect(&self) -> Stream {
-        Stream::new(TcpStream::connect(self.sender.address()).await.unwrap())
-    }
-
-    async fn request(&mut self) -> (Request, Source) {
-        match soon(self.inbox.recv()).await.unwrap() {
-            (Message::Request(request), source) => (request, source),
-            other => panic!("{other:?}"),
-        }
-    }
-
-    /// Answers the next request, and returns it.
-    async fn answer(&mut self, status: u16) -> Request {
-        let (request, source) = self.request().await;
-        self.sender
-            .send(request.reply(status, Headers::default(), source), None);
-        request
-    }
-
-    fn send(&self, to: Hop, branch: &str, bytes: Vec<u8>) {
-        let transmit = Transmit {
-            to,
-            bytes: bytes.into(),
-            branch: Some(branch.into()),
-        };
-        self.sender.send(transmit, Some(&self.report));
-    }
-
-    async fn reported(&mut self) -> String {
-        soon(self.undelivered.recv()).await.unwrap()
-    }
-}
-
-struct Stream(BufReader<TcpStream>);
-
-impl Stream {
-    fn new(stream: TcpStream) -> Self {
-        stream.set_nodelay(true).unwrap();
-        Self(BufReader::new(stream))
-    }
-
-    async fn accept(listener: &TcpListener) -> Self {
-        Self::new(soon(listener.accept()).await.unwrap().0)
-    }
-
-    async fn write(&mut self, bytes: &[u8]) {
-        soon(self.0.write_all(bytes)).await.unwrap();
-    }
-
-    /// Up to the next empty line.
-    async fn head(&mut self) -> String {
-        let mut head = String::new();
-        while head != "\r\n" && !head.ends_with("\r\n\r\n") {
-            let size = soon(self.0.read_line(&mut head)).await.unwrap();
-            assert_ne!(size, 0, "closed after {head:?}");
-        }
-        head
-    }
-
-    async fn expect(&mut self, start: &str, id: &str) {
-        let head = self.head().await;
-        assert!(
-            head.starts_with(start) && head.contains(&format!("Call-ID: {id}\r\n")),
-            "{head}"
-        );
-    }
-
-    async fn expect_close(&mut self) {
-        assert_eq!(soon(self.0.read(&mut [0])).await.unwrap(), 0);
-    }
-}
-
-/// A port that is ours, and refuses connections.
-fn closed_port() -> (TcpSocket, SocketAddr) {
-    let socket = TcpSocket::new_v4().unwrap();
-    socket.bind(LOOPBACK.parse().unwrap()).unwrap();
-    let address = socket.local_addr().unwrap();
-    (socket, address)
-}
-
-fn options(id: &str, sent_by: SocketAddr, body: &[u8]) -> Vec<u8> {
-    let head = format!(
-        "OPTIONS sip:node@127.0.0.1 SIP/2.0\r\nVia: SIP/2.0/TCP {sent_by};branch=z9hG4bK{id};rport\r\n\
-         From: <sip:peer@127.0.0.1>;tag=1\r\nTo: <sip:node@127.0.0.1>\r\nCall-ID: {id}\r\n\
-         CSeq: 1 OPTIONS\r\nContent-Length: {}\r\n\r\n",
-        body.len()
-    );
-    [head.as_bytes(), body].concat()
-}
-
-fn edited(message: &[u8], from: &str, to: &str) -> Vec<u8> {
-    String::from_utf8_lossy(message)
-        .replace(from, to)
-        .into_bytes()
-}
-
-async fn datagram(socket: &UdpSocket) -> String {
-    let mut buffer = vec![0; 65536];
-    let size = soon(socket.recv(&mut buffer)).await.unwrap();
-    String::from_utf8_lossy(&buffer[..size]).into_owned()
-}
-
-fn binary(size: usize) -> Vec<u8> {
-    (0..=255).cycle().take(size).collect()
-}
+use crate::peer::{LOOPBACK, Node, Stream, binary, closed_port, datagram, edited, options, soon};
 
 #[tokio::test]
 async fn a_whole_datagram_arrives_and_is_answered_at_the_port_it_came_from() {
@@ -283,11 +145,11 @@ async fn our_requests_share_one_connection_and_their_responses_come_back_on_it()
         "1",
         options("1", ours, b""),
     );
-    let by_name = Hop {
-        host: "localhost".into(),
-        ..Hop::new(Transport::Tcp, address)
-    };
-    node.send(by_name, "2", options("2", ours, b""));
+    node.send(
+        Hop::new(Transport::Tcp, address),
+        "2",
+        options("2", ours, b""),
+    );
     let mut peer = Stream::accept(&listener).await;
     peer.expect("OPTIONS ", "1").await;
     peer.expect("OPTIONS ", "2").await;
@@ -389,4 +251,100 @@ async fn dropping_the_tasks_closes_every_connection() {
     peer.head().await;
     drop(node.tasks);
     peer.expect_close().await;
+}
+
+#[tokio::test]
+async fn a_request_is_reported_if_its_connection_is_reset_before_the_peer_is_heard() {
+    let (mut node, listener) = (
+        Node::start().await,
+        TcpListener::bind(LOOPBACK).await.unwrap(),
+    );
+    let to = Hop::new(Transport::Tcp, listener.local_addr().unwrap());
+    node.send(to, "lost", options("lost", node.sender.address(), b""));
+    let (unread, _) = soon(listener.accept()).await.unwrap();
+    soon(unread.peek(&mut [0])).await.unwrap();
+    drop(unread);
+    assert_eq!(node.reported().await, "lost");
+}
+
+#[tokio::test]
+async fn our_connection_is_pinged_and_is_closed_only_when_pongs_that_came_stop() {
+    let node = Node::with(|settings| settings.keep_alive = Duration::from_millis(300));
+    let listener = TcpListener::bind(LOOPBACK).await.unwrap();
+    let to = Hop::new(Transport::Tcp, listener.local_addr().unwrap());
+    node.send(to, "1", options("1", node.sender.address(), b""));
+    let mut peer = Stream::accept(&listener).await;
+    peer.expect("OPTIONS ", "1").await;
+    for pongs in [false, false, true, true, false] {
+        assert_eq!([peer.head().await, peer.head().await], ["\r\n"; 2]);
+        if pongs {
+            peer.write(b"\r\n").await;
+        }
+    }
+    peer.expect_close().await;
+}
+
+#[tokio::test]
+async fn ipv6_works_alone_and_beside_ipv4() {
+    for (listen, peers) in [
+        (&["[::1]:0"][..], &["[::1]:0"][..]),
+        (&[LOOPBACK, "[::1]:0"], &[LOOPBACK, "[::1]:0"]),
+    ] {
+        let listen = listen.iter().map(|text| text.parse().unwrap()).collect();
+        let mut node = Node::with(|settings| settings.listen = listen);
+        for (peer, ours) in peers.iter().zip(node.sender.settings().listen.clone()) {
+            let socket = UdpSocket::bind(peer).await.unwrap();
+            socket.connect(ours).await.unwrap();
+            socket.send(&options("in", ours, b"")).await.unwrap();
+            node.answer(200).await;
+            assert!(datagram(&socket).await.starts_with("SIP/2.0 200 "));
+
+            let listener = TcpListener::bind(peer).await.unwrap();
+            let to = Hop::new(Transport::Tcp, listener.local_addr().unwrap());
+            node.send(to, "out", options("out", ours, b""));
+            Stream::accept(&listener)
+                .await
+                .expect("OPTIONS ", "out")
+                .await;
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_tap_sees_each_message_whole_with_its_real_addresses() {
+    let (tap, mut tapped) = tokio::sync::mpsc::unbounded_channel();
+    let mut node = Node::with(|settings| {
+        settings.tap = Some(Arc::new(move |it| {
+            drop(tap.send((it.direction, it.local, it.remote, it.bytes.to_vec())));
+        }));
+    });
+    let ours = node.sender.address();
+    let [first, second] =
+        [("1", 20_000), ("2", 5)].map(|(id, size)| options(id, ours, &binary(size)));
+    let stream = TcpStream::connect(ours).await.unwrap();
+    let (theirs, mut peer) = (stream.local_addr().unwrap(), Stream::new(stream));
+    peer.write(&[b"\r\n\r\n", &*first, b"\r\n", &second].concat())
+        .await;
+    for bytes in [first, second.clone()] {
+        assert_eq!(
+            soon(tapped.recv()).await,
+            Some((Direction::Received, ours, theirs, bytes))
+        );
+    }
+    node.answer(200).await;
+    let (direction, .., bytes) = soon(tapped.recv()).await.unwrap();
+    assert!(direction == Direction::Sent && bytes.starts_with(b"SIP/2.0 200 "));
+
+    let socket = UdpSocket::bind(LOOPBACK).await.unwrap();
+    let theirs = socket.local_addr().unwrap();
+    socket.send_to(&second, ours).await.unwrap();
+    assert_eq!(
+        soon(tapped.recv()).await,
+        Some((Direction::Received, ours, theirs, second.clone()))
+    );
+    node.send(Hop::new(Transport::Udp, theirs), "2", second.clone());
+    assert_eq!(
+        soon(tapped.recv()).await,
+        Some((Direction::Sent, ours, theirs, second))
+    );
 }
