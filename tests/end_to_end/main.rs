@@ -18,3 +18,4 @@ mod rest;
 mod routing;
 mod sipp;
 mod telematics;
+mod transport;

@@ -48,6 +48,11 @@ impl Framer {
         }
     }
 
+    /// The bytes that have come and are in no frame yet.
+    pub fn buffered(&self) -> usize {
+        self.buffer.len()
+    }
+
     /// Whether a message has begun and not ended.
     pub fn is_mid_message(&self) -> bool {
         match self.state {

@@ -6,6 +6,7 @@
     reason = "a test whose server does not work must fail"
 )]
 
+mod dns;
 mod postgres;
 mod redis;
 
@@ -17,6 +18,7 @@ use std::{
     },
 };
 
+pub use dns::Dnsmasq;
 pub use postgres::Postgres;
 pub use redis::{Redis, RedisAccess, RedisCluster, RedisSentinel};
 

@@ -16,6 +16,18 @@ pub async fn run(config: Config) -> Result<()> {
     let mut failures = Vec::new();
     for (what, outcome) in [
         ("directory", directory(&config)),
+        (
+            "sip.tls",
+            certificate(&config, "sip.tls", config.sip.tls_settings()),
+        ),
+        (
+            "http.tls",
+            certificate(
+                &config,
+                "http.tls",
+                config.http.tls_settings().unwrap_or_default(),
+            ),
+        ),
         ("speech", speech(&config).await),
         ("database", database(&config).await),
         ("live state", live_state(&config).await),
@@ -43,6 +55,18 @@ fn directory(config: &Config) -> Result<String> {
         "ok, {count} PSAP{}",
         if count == 1 { "" } else { "s" }
     ))
+}
+
+fn certificate(config: &Config, key: &str, settings: mayday_tls::Settings) -> Result<String> {
+    let (key, now) = (config.key(key), crate::clock::now());
+    let Some(expiry) = mayday_tls::Tls::load(settings).at(&key)?.expiry() else {
+        return Ok("no certificate".to_owned());
+    };
+    expiry.check(now).at(&key)?;
+    if expiry.is_near(now) {
+        eprintln!("warning: {key}: {} expires soon", expiry.file.display());
+    }
+    Ok(format!("ok, until {}", expiry.not_after))
 }
 
 /// Speaks a prompt in each language that the operator added, since a command can fail only when run.

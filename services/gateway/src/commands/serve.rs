@@ -17,7 +17,10 @@ pub async fn run(config: Config) -> Result<()> {
     let node = &running.node;
     loop {
         tokio::select! {
-            _ = hang_up.recv() => node.reload.notify_one(),
+            _ = hang_up.recv() => {
+                node.reload.notify_one();
+                node.certificates.iter().for_each(|(_, tls)| tls.reload());
+            }
             _ = terminate.recv() => break,
             _ = interrupt.recv() => break,
         }

@@ -112,6 +112,7 @@ impl Config {
             *path = folder.join(&path);
         }
         config.http.resolve_paths(folder);
+        config.sip.resolve_paths(folder);
         config.speech.resolve_paths(folder);
         config.validate()?;
         Ok(config)

@@ -4,15 +4,13 @@ mod http;
 mod load;
 mod media;
 mod secrets;
+mod sip;
 mod validate;
 
-use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use ipnet::IpNet;
 use mayday_announcement::{Phrasebook, Phrasebooks};
-use mayday_call::Trunk;
 use mayday_case::{Policy, Provider, Rules};
 use mayday_routing::lost;
 use serde::Deserialize;
@@ -21,6 +19,7 @@ pub use http::Http;
 pub use load::read_file;
 pub use mayday_access::Role;
 pub use media::Media;
+pub use sip::{Network, Sip};
 
 use crate::error::{Context, Result};
 
@@ -56,19 +55,6 @@ pub struct Node {
     #[serde(default = "default_max_calls")]
     pub max_calls: usize,
 }
-
-#[derive(Clone, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Sip {
-    pub listen: SocketAddr,
-    pub trusted: Vec<Network>,
-    pub trunk: Option<Trunk>,
-}
-
-/// A network, or one address.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "String")]
-pub struct Network(IpNet);
 
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -128,19 +114,6 @@ impl Default for Store {
     }
 }
 
-impl TryFrom<String> for Network {
-    type Error = String;
-
-    fn try_from(text: String) -> std::result::Result<Self, String> {
-        let network = text
-            .parse()
-            .or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-        network
-            .map(Self)
-            .map_err(|_| format!("`{text}` is not an address or a network such as 127.0.0.0/8"))
-    }
-}
-
 impl TryFrom<String> for Digest {
     type Error = &'static str;
 
@@ -150,14 +123,6 @@ impl TryFrom<String> for Digest {
         hex::decode_to_slice(text.trim(), &mut digest)
             .map_err(|_| "must be the token's SHA-256, as 64 hex digits")?;
         Ok(Self(digest))
-    }
-}
-
-impl Sip {
-    pub fn trusts(&self, address: IpAddr) -> bool {
-        self.trusted
-            .iter()
-            .any(|network| network.0.contains(&address.to_canonical()))
     }
 }
 

@@ -79,6 +79,8 @@ impl Config {
             require(false, key, cause)?;
         }
 
+        self.validate_sip()?;
+
         let (routing, policy) = (&self.routing, &self.policy);
         for (key, wait, may_be_zero) in [
             ("routing.ring_timeout", routing.ring_timeout, false),

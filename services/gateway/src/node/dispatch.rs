@@ -86,7 +86,7 @@ impl Node {
                 self.reply(request, 481, Headers::default(), source)
             }
             (None, Message::Response(_)) => {}
-            (None, Message::Request(request)) if !self.config.sip.trusts(source.address.ip()) => {
+            (None, Message::Request(request)) if !self.trusts(source) => {
                 tracing::debug!(from = %source.address, "a request from outside sip.trusted");
                 self.reply(request, 403, Headers::default(), source);
             }
@@ -108,6 +108,10 @@ impl Node {
                 }
             }
         }
+    }
+
+    fn trusts(&self, source: Source) -> bool {
+        self.config.sip.trusts(source.address.ip()) || self.sip.is_certified(source)
     }
 
     fn outside_any_call(self: &Arc<Self>, request: &Request, source: Source) {

@@ -21,6 +21,7 @@ use mayday_cluster::Cluster;
 use mayday_store::Store;
 use mayday_subscribers::Subscribers;
 use mayday_telemetry::Telemetry;
+use mayday_tls::Tls;
 use mayday_transport::{Listener, Sender};
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
@@ -42,7 +43,7 @@ pub struct Node {
     pub store: Store,
     pub access: Access,
     /// By the section of the configuration that names them.
-    pub certificates: Vec<(&'static str, mayday_tls::Tls)>,
+    pub certificates: Vec<(&'static str, Tls)>,
     pub subscribers: Subscribers,
     pub cluster: Cluster,
     pub router: Router,
@@ -80,15 +81,21 @@ impl Node {
             tracing::warn!("directory: {warning}");
         }
         let rules = config.rules()?;
-        let sip = Listener::bind(config.sip.listen)
-            .await
-            .at(config.key("sip.listen"))?;
+        let tls = Tls::load(config.sip.tls_settings()).at(config.key("sip.tls"))?;
+        let sip = Listener::open(config.transport_settings(), tls.clone()).or_else(|error| {
+            let key = if error.is_tls {
+                "sip.tls.listen"
+            } else {
+                "sip.listen"
+            };
+            Err(error.cause).at(error.address).at(config.key(key))
+        })?;
         let http = tokio::net::TcpListener::bind(config.http.listen)
             .await
             .at(config.key("http.listen"))?;
-        let mut certificates = Vec::new();
+        let mut certificates = vec![("sip", tls)];
         if let Some(settings) = config.http.tls_settings() {
-            let tls = mayday_tls::Tls::load(settings).at(config.key("http.tls"))?;
+            let tls = Tls::load(settings).at(config.key("http.tls"))?;
             certificates.push(("http", tls));
         }
         let http_address = http.local_addr().at(config.key("http.listen"))?;
@@ -101,16 +108,13 @@ impl Node {
             cluster.at(config.file.display())?,
         );
 
-        let mut address = sip.sender().address();
-        if address.ip().is_unspecified() {
-            address.set_ip(config.media.address);
-        }
+        let (address, options) = config.sip_options(sip.sender().settings())?;
         let lease = cluster.clone();
         let node = Arc::new(Self {
             settings: Settings {
                 node: config.node.name.clone(),
                 address,
-                sip: mayday_sip::Options::NONE,
+                sip: options,
                 trunk: config.sip.trunk.clone(),
                 rules,
             },

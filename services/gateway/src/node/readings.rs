@@ -16,6 +16,8 @@ impl Node {
 
     fn every_alarm(&self) -> Vec<(&'static str, bool)> {
         let store = self.store.health();
+        let certificates = || self.certificates.iter().map(|(_, tls)| tls);
+        let mut expiries = certificates().filter_map(|tls| tls.expiry());
         vec![
             ("database-away", !store.database_up),
             ("data-not-kept", store.not_kept),
@@ -26,6 +28,14 @@ impl Node {
                 self.cluster.is_shared() && !self.cluster.health().redis_up,
             ),
             ("directory-refused", self.router.refused_reload().is_some()),
+            (
+                "certificate-refused",
+                certificates().any(|tls| tls.refused().is_some()),
+            ),
+            (
+                "certificate-expiring",
+                expiries.any(|expiry| expiry.is_near(clock::now())),
+            ),
             ("snapshot-unreadable", self.unrestorable.any()),
             ("overloaded", !self.is_draining() && !self.has_room()),
             ("psap-unreachable", self.cases.any_alert()),
@@ -54,7 +64,17 @@ impl Node {
                 .filter(|psap| self.router.is_down(psap))
                 .count(),
             packets_dropped: self.media.counters().by_cause().into(),
-            ..Readings::default()
+            certificates: self
+                .certificates
+                .iter()
+                .filter_map(|(section, tls)| {
+                    Some((
+                        format!("{section}.tls.certificate"),
+                        tls.expiry()?.not_after,
+                    ))
+                })
+                .collect(),
+            sip_refused: self.sip.refusals().collect(),
         }
     }
 }

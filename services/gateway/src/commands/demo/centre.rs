@@ -63,7 +63,13 @@ impl Centre {
             &folder.path().join("mayday.toml"),
             std::iter::empty(),
         )?;
-        for listen in [&mut config.http.listen, &mut config.sip.listen] {
+        for listen in config
+            .sip
+            .listen
+            .0
+            .iter_mut()
+            .chain([&mut config.http.listen])
+        {
             if !usual_ports
                 || TcpListener::bind(*listen)
                     .and(std::net::UdpSocket::bind(*listen))

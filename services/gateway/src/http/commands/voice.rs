@@ -1,7 +1,6 @@
 //! An advisor's ways into the call: a phone, a browser and a keyboard.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Extension;
 use axum::extract::State;
@@ -16,8 +15,6 @@ use utoipa::ToSchema;
 use super::{CaseId, Outcome, PATIENCE, failure, invalid, run};
 use crate::node::Node;
 use crate::node::ask::{Answer, Ask};
-
-const LOOKUP_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -71,22 +68,8 @@ pub async fn join(
     Json(body): Json<Join>,
 ) -> Outcome {
     let uri = SipUri::parse(&body.phone).map_err(|error| invalid(format!("phone: {error}")))?;
-    let addresses = match uri.ip() {
-        Some(ip) => vec![ip],
-        None => {
-            let found =
-                tokio::time::timeout(LOOKUP_TIMEOUT, tokio::net::lookup_host((uri.host(), 0)))
-                    .await;
-            let reachable = |ip: &std::net::IpAddr| ip.is_ipv4() == node.settings.address.is_ipv4();
-            found
-                .into_iter()
-                .flatten()
-                .flatten()
-                .map(|address| address.ip())
-                .filter(reachable)
-                .collect()
-        }
-    };
+    let targets = node.sip.locate(&uri.hop()).await;
+    let addresses: Vec<_> = targets.iter().filter_map(mayday_sip::Hop::ip).collect();
     // Otherwise a token could have the occupants' voices sent anywhere.
     if addresses.is_empty() || !addresses.into_iter().all(|ip| node.config.sip.trusts(ip)) {
         return Err(Problem::new(
