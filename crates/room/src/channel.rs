@@ -16,7 +16,6 @@ pub(crate) struct Channel {
     path: rtcp::Path,
     reports: rtcp::Session,
     clock_rate: u32,
-    firs: u8,
     datagram: Vec<u8>,
 }
 
@@ -47,7 +46,6 @@ impl Channel {
             path: rtcp::Path::default(),
             reports: rtcp::Session::new(first_header(seed, kind).ssrc, seed, now),
             clock_rate,
-            firs: 0,
             datagram: Vec::new(),
         }
     }
@@ -121,12 +119,11 @@ impl Channel {
 
     /// Whether it could be asked for.
     pub fn ask_for_key_frame(&mut self, by_fir: bool, now: u64, io: &mut Io) -> bool {
-        let asks = (self.reports).ask_for_key_frame(now, io.wall, &mut self.datagram);
+        let asks = match by_fir {
+            true => (self.reports).ask_for_full_intra(now, io.wall, &mut self.datagram),
+            false => (self.reports).ask_for_key_frame(now, io.wall, &mut self.datagram),
+        };
         if asks {
-            if by_fir {
-                self.firs = self.firs.wrapping_add(1);
-                as_fir(&mut self.datagram, self.firs);
-            }
             self.send_report(io);
         }
         asks
@@ -141,22 +138,5 @@ impl Channel {
         if let Some(to) = self.path.destination(&self.latch) {
             self.link.send(to, &self.datagram, io);
         }
-    }
-}
-
-/// Turns the PLI that ends a report into a Full Intra Request (RFC 5104 4.3.1.1).
-fn as_fir(report: &mut Vec<u8>, number: u8) {
-    let pli = report.split_off(report.len().saturating_sub(12));
-    if let Some((ours, theirs)) = pli.get(4..8).zip(pli.get(8..)) {
-        report.extend(
-            [
-                &[0x84, 206, 0, 4],
-                ours,
-                &[0; 4],
-                theirs,
-                &[number, 0, 0, 0],
-            ]
-            .concat(),
-        );
     }
 }
