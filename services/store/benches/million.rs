@@ -9,7 +9,8 @@ use std::{
 use bytes::Bytes;
 use jiff::Timestamp;
 use mayday_store::{
-    CaseWrite, Cursor, EventWrite, Filter, MAX_DIRECTORY_BYTES, NotKept, Settings, Store, Summary,
+    AnyOf, CaseWrite, Cursor, DirectoryChange, EventWrite, Filter, MAX_DIRECTORY_BYTES, NotKept,
+    Settings, Store, Summary,
 };
 use mayday_testbed::Postgres;
 use sqlx::{AnyConnection, AssertSqlSafe, Connection};
@@ -48,9 +49,14 @@ async fn measure(database_url: Option<String>) -> Outcome {
         (0..MAX_DIRECTORY_BYTES / 8).flat_map(|_| rand::random::<u64>().to_le_bytes()),
     );
     let publish = async {
-        store
-            .publish_directory(directory, true, "a", Timestamp::now())
-            .await?;
+        let change = DirectoryChange {
+            after: None,
+            bytes: directory,
+            file: None,
+            by: "a",
+            at: Timestamp::now(),
+        };
+        store.database().publish_directory(change).await?;
         println!(
             "  256 MiB directory made and published in {:.1?}",
             started.elapsed()
@@ -77,11 +83,12 @@ async fn fill(settings: &Settings) -> Outcome {
     let sql = format!(
         r#"{before}
         WITH RECURSIVE numbers (n) AS (SELECT CAST(1 AS BIGINT) UNION ALL SELECT n + 1 FROM numbers WHERE n < {CASES})
-        INSERT INTO cases (id, node, epoch, revision, live, opened_at, state, "trigger", priority, caller, vin, country, psap, document, snapshot)
+        INSERT INTO cases (id, node, epoch, revision, live, opened_at, state, "trigger", priority, caller, vin, country, psap, outcome, advisor, plate, document, snapshot)
         SELECT 'c' || n, 'a', 1, 1, CASE WHEN n <= 20 THEN 1 ELSE 0 END, n * 1000000000,
                CASE WHEN n <= 20 THEN 'waiting' ELSE 'closed' END,
-               CASE WHEN n % 7 = 0 THEN 'automatic' ELSE 'manual' END, 0,
-               '+' || n, 'V' || n, 'C' || (n % 30), 'P' || (n % 300), '{}', NULL
+               CASE WHEN n % 7 = 0 THEN 'automatic' ELSE 'manual' END, CASE WHEN n % 7 = 0 THEN 2 ELSE 1 END,
+               '49' || (15100000000 + n), 'V' || n, 'C' || (n % 30), 'P' || (n % 300),
+               CASE WHEN n > 20 THEN 'O' || (n % 7) END, 'A' || (n % 49), 'M' || n, '{}', NULL
         FROM numbers;
         {after}"#,
         "x".repeat(1000)
@@ -95,6 +102,10 @@ async fn fill(settings: &Settings) -> Outcome {
 async fn pages(store: &Store) -> Outcome {
     let (any, is) = (Filter::default, |value: &str| Some(value.to_owned()));
     let deep = Some(Cursor::new(Timestamp::from_second(1000)?, "c1000"));
+    let number = AnyOf {
+        callers: (1..1000).map(|code| format!("{code}15100000099")).collect(),
+        ..AnyOf::default()
+    };
     for (name, filter, expected) in [
         ("newest", any(), 50),
         (
@@ -149,6 +160,42 @@ async fn pages(store: &Store) -> Outcome {
                 ..any()
             },
             0,
+        ),
+        (
+            "outcome and priority",
+            Filter {
+                outcome: is("O0"),
+                priority: Some(2),
+                ..any()
+            },
+            50,
+        ),
+        (
+            "an outcome that never has that priority",
+            Filter {
+                outcome: is("O1"),
+                priority: Some(2),
+                ..any()
+            },
+            0,
+        ),
+        (
+            "an advisor who never had that outcome",
+            Filter {
+                advisor: is("A7"),
+                outcome: is("O1"),
+                ..any()
+            },
+            0,
+        ),
+        (
+            "a number without its country code",
+            Filter {
+                any_of: Some(number),
+                state: is("closed"),
+                ..any()
+            },
+            1,
         ),
     ] {
         let mut times = Vec::new();
@@ -217,6 +264,9 @@ async fn call(store: Store) -> Result<Vec<Duration>, NotKept> {
                 vin,
                 country,
                 psap,
+                outcome: (!open).then(|| "O1".into()),
+                advisor: Some("A1".into()),
+                plate: Some(id.clone()),
             },
             document: "x".repeat(1000),
             events: vec![EventWrite {

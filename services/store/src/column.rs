@@ -2,8 +2,18 @@
 
 use jiff::Timestamp;
 
-/// The columns that cases are searched by.
-pub(crate) const KEYS: [&str; 6] = ["state", "\"trigger\"", "caller", "vin", "country", "psap"];
+/// The text columns that cases are searched by, from the commonest values to the rarest.
+pub(crate) const KEYS: [&str; 9] = [
+    "state",
+    "\"trigger\"",
+    "country",
+    "outcome",
+    "psap",
+    "advisor",
+    "caller",
+    "vin",
+    "plate",
+];
 
 /// Postgres refuses an index entry above about 2,700 bytes.
 pub(crate) const MAX_KEY_BYTES: usize = 256;

@@ -1,6 +1,6 @@
 //! Which cases a list shows, and where a page ends.
 
-use std::{fmt, str::FromStr};
+use std::{collections::BTreeSet, fmt, str::FromStr};
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use jiff::Timestamp;
@@ -16,6 +16,10 @@ pub struct Filter {
     pub vin: Option<String>,
     pub country: Option<String>,
     pub psap: Option<String>,
+    pub outcome: Option<String>,
+    pub advisor: Option<String>,
+    pub priority: Option<i32>,
+    pub any_of: Option<AnyOf>,
     /// Opened at or after this time.
     pub since: Option<Timestamp>,
     /// Opened before this time.
@@ -24,6 +28,31 @@ pub struct Filter {
     pub before: Option<Cursor>,
     /// 50 by default, and [`Filter::MAX_LIMIT`] at most.
     pub limit: usize,
+}
+
+/// What one text may mean. A case matches if any of these is its own.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct AnyOf {
+    pub id: String,
+    pub vin: String,
+    pub plate: String,
+    /// A thousand or so at most.
+    pub callers: BTreeSet<String>,
+}
+
+impl AnyOf {
+    fn matches(&self, id: &str, summary: &Summary) -> bool {
+        let is = |wanted: &str, value: &Option<String>| {
+            value.as_deref().map(column::clip) == Some(column::clip(wanted))
+        };
+        id == self.id
+            || is(&self.vin, &summary.vin)
+            || is(&self.plate, &summary.plate)
+            || summary
+                .caller
+                .as_ref()
+                .is_some_and(|caller| self.callers.contains(caller))
+    }
 }
 
 impl Default for Filter {
@@ -35,6 +64,10 @@ impl Default for Filter {
             vin: None,
             country: None,
             psap: None,
+            outcome: None,
+            advisor: None,
+            priority: None,
+            any_of: None,
             since: None,
             until: None,
             before: None,
@@ -53,8 +86,15 @@ impl Filter {
         keys.all(|(wanted, value)| {
             wanted.is_none() || wanted.map(column::clip) == value.map(column::clip)
         }) && self
-            .since
-            .is_none_or(|since| opened_at >= column::time(since))
+            .priority
+            .is_none_or(|priority| priority == summary.priority)
+            && self
+                .any_of
+                .as_ref()
+                .is_none_or(|any| any.matches(id, summary))
+            && self
+                .since
+                .is_none_or(|since| opened_at >= column::time(since))
             && self
                 .until
                 .is_none_or(|until| opened_at < column::time(until))
@@ -64,15 +104,17 @@ impl Filter {
                 .is_none_or(|last| (opened_at, id) < (last.opened_at, &last.id))
     }
 
-    /// The wanted values, in the order of [`column::KEYS`].
-    pub(crate) fn keys(&self) -> [Option<&str>; 6] {
+    /// The wanted values, in the order of [`column::KEYS`]. A plate is sought only by `any_of`.
+    pub(crate) fn keys(&self) -> [Option<&str>; 8] {
         [
             &self.state,
             &self.trigger,
+            &self.country,
+            &self.outcome,
+            &self.psap,
+            &self.advisor,
             &self.caller,
             &self.vin,
-            &self.country,
-            &self.psap,
         ]
         .map(Option::as_deref)
     }

@@ -77,6 +77,10 @@ pub struct Summary {
     pub vin: Option<String>,
     pub country: Option<String>,
     pub psap: Option<String>,
+    /// Every closed case has one.
+    pub outcome: Option<String>,
+    pub advisor: Option<String>,
+    pub plate: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -172,14 +176,17 @@ impl CaseWrite {
 
 impl Summary {
     /// The searchable values, in the order of [`crate::column::KEYS`].
-    pub(crate) fn keys(&self) -> [Option<&str>; 6] {
+    pub(crate) fn keys(&self) -> [Option<&str>; 9] {
         [
             Some(&self.state),
             Some(&self.trigger),
+            self.country.as_deref(),
+            self.outcome.as_deref(),
+            self.psap.as_deref(),
+            self.advisor.as_deref(),
             self.caller.as_deref(),
             self.vin.as_deref(),
-            self.country.as_deref(),
-            self.psap.as_deref(),
+            self.plate.as_deref(),
         ]
     }
 }

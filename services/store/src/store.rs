@@ -8,14 +8,12 @@ use std::{
     time::Duration,
 };
 
-use bytes::Bytes;
-use jiff::Timestamp;
 use sha2::{Digest, Sha256};
 use tokio::{task::JoinSet, time::timeout};
 
 use crate::{
-    CaseWrite, Database, DirectoryVersion, Filter, Health, Limits, Listed, NotKept, Receipt,
-    Settings, Snapshot, StoreError, StoredEvent, SubscriberTable,
+    CaseWrite, Database, Filter, Health, Limits, Listed, NotKept, Receipt, Settings, Snapshot,
+    StoreError, StoredEvent, SubscriberTable,
     backlog::Backlog,
     folder,
     health::Gauges,
@@ -220,29 +218,6 @@ impl Store {
             return Err(why.map_or(StoreError::Deadline(SETTLE_PATIENCE), StoreError::Away));
         }
         self.database.claim(id, from_epoch).await
-    }
-
-    /// See [`Database::directory_version`].
-    pub async fn directory_version(&self) -> Result<Option<DirectoryVersion>, StoreError> {
-        self.database.directory_version().await
-    }
-
-    /// See [`Database::directory`].
-    pub async fn directory(&self) -> Result<Option<(DirectoryVersion, Bytes)>, StoreError> {
-        self.database.directory().await
-    }
-
-    /// See [`Database::publish_directory`].
-    pub async fn publish_directory(
-        &self,
-        bytes: Bytes,
-        from_file: bool,
-        by: &str,
-        now: Timestamp,
-    ) -> Result<DirectoryVersion, StoreError> {
-        self.database
-            .publish_directory(bytes, from_file, by, now)
-            .await
     }
 
     /// Direct access, for what needs no spool.

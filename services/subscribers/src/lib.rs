@@ -15,6 +15,7 @@ use mayday_case::{Number, Subscriber};
 use mayday_store::{Store, SubscriberTable};
 
 pub use routes::routes;
+pub use value::{plate_key, vin_key};
 
 /// Cheap to clone. It works for as long as its store is open.
 #[derive(Debug, Clone)]

@@ -3,12 +3,15 @@
 use std::{fmt, io, path::PathBuf};
 
 use mayday_store::StoreError;
+use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::record::Unreadable;
 
 const MAX_LISTED_FAULTS: usize = 50;
 
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, ToSchema)]
+#[schema(as = ImportSummary)]
 #[non_exhaustive]
 pub struct Summary {
     pub added: u64,

@@ -5,6 +5,7 @@ use std::fmt;
 use mayday_case::{EmergencyContact, Number, Subscriber};
 use mayday_store::SubscriberRow;
 use serde::Deserialize;
+use utoipa::ToSchema;
 
 use crate::value::{self, Checked};
 
@@ -48,10 +49,13 @@ impl fmt::Display for Field {
 }
 
 /// A record as it was given. Empty text is the same as none.
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[schema(as = SubscriberDraft, example = json!({"make": "Example", "plate": "M-AY 112", "fuel": ["electric"]}))]
 pub(crate) struct Draft {
+    /// If given, the one in the path.
     pub vin: Option<String>,
+    /// The vehicle's own, in international form.
     pub number: Option<String>,
     pub make: Option<String>,
     pub model: Option<String>,
@@ -61,11 +65,12 @@ pub(crate) struct Draft {
     pub fuel: Option<Vec<String>>,
     pub language: Option<String>,
     pub name: Option<String>,
+    #[schema(max_items = 5)]
     pub contacts: Option<Vec<DraftContact>>,
     pub share_with_psap: Option<bool>,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct DraftContact {
     pub name: Option<String>,

@@ -1,32 +1,40 @@
 //! The REST routes. Whoever mounts them decides who may use them.
 
+use std::io::Cursor;
+
 use axum::{
-    Router,
-    extract::State,
+    body::Bytes,
+    extract::{DefaultBodyLimit, State, rejection::BytesRejection},
     http::{HeaderValue, StatusCode, header},
     middleware::map_response,
     response::Response,
-    routing::get,
 };
 use mayday_case::{Number, Subscriber};
 use mayday_problem::{Json, Path, Problem, Query};
 use mayday_store::{StoreError, SubscriberFilter, SubscriberTable};
 use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::{
     Subscribers,
+    import::{apply, check},
+    outcome::{Error, Summary},
     record::{self, Draft, Faults, Field, Unreadable},
     value,
 };
 
 const DEFAULT_LIMIT: usize = 50;
 const MAX_LIMIT: usize = 1000;
+const MAX_IMPORT_BYTES: usize = 16 << 20;
 
-/// `GET /subscribers`, and `GET`, `PUT` and `DELETE /subscribers/{vin}`, without authentication.
-pub fn routes(subscribers: Subscribers) -> Router {
-    Router::new()
-        .route("/subscribers", get(list))
-        .route("/subscribers/{vin}", get(show).put(put).delete(delete))
+/// Everything under `/subscribers`, without authentication.
+pub fn routes<S: Clone + Send + Sync + 'static>(subscribers: Subscribers) -> OpenApiRouter<S> {
+    OpenApiRouter::new()
+        .routes(routes!(import))
+        .layer(DefaultBodyLimit::max(MAX_IMPORT_BYTES))
+        .routes(routes!(list))
+        .routes(routes!(show, put, delete))
         .route_layer(map_response(uncached))
         .with_state(subscribers.0)
 }
@@ -39,23 +47,52 @@ async fn uncached(mut response: Response) -> Response {
     response
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 struct Search {
+    /// A VIN, or the start of one.
     vin: Option<String>,
+    /// The vehicle's number, in any spelling.
     number: Option<String>,
     plate: Option<String>,
+    /// The `next` of the page before.
     after: Option<String>,
+    #[param(minimum = 1, maximum = 1000, default = 50)]
     limit: Option<usize>,
 }
 
-#[derive(Serialize)]
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+struct Vehicle {
+    /// 17 digits and letters, not all zeros. Spaces, hyphens and letter case don't count.
+    #[param(
+        pattern = r"^[\s-]*([A-HJ-NPR-Za-hj-npr-z0-9][\s-]*){17}$",
+        example = "ZZZEXAMPLE0000001"
+    )]
+    vin: String,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+struct Trial {
+    /// Check the file and count what would change, but change nothing.
+    #[serde(default)]
+    dry_run: bool,
+}
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = SubscriberPage)]
 struct Page {
     subscribers: Vec<Subscriber>,
     /// The `after` of the next page.
     next: Option<String>,
 }
 
+/// Search subscribers, in the order of their VINs
+#[utoipa::path(get, path = "/subscribers", tag = "subscribers", operation_id = "list_subscribers", params(Search),
+    responses((status = 200, description = "A page", body = Page)))]
 async fn list(
     State(table): State<SubscriberTable>,
     Query(search): Query<Search>,
@@ -89,17 +126,24 @@ async fn list(
     }))
 }
 
+/// Read a subscriber
+#[utoipa::path(get, path = "/subscribers/{vin}", tag = "subscribers", operation_id = "get_subscriber", params(Vehicle),
+    responses((status = 200, description = "The record", body = Subscriber)))]
 async fn show(
     State(table): State<SubscriberTable>,
-    Path(vin): Path<String>,
+    Path(Vehicle { vin }): Path<Vehicle>,
 ) -> Result<Json<Subscriber>, Problem> {
     let document = table.get(&path_vin(&vin)?).await.map_err(unavailable)?;
     Ok(Json(record::read(&document.ok_or_else(not_found)?)?))
 }
 
+/// Add or replace a subscriber
+#[utoipa::path(put, path = "/subscribers/{vin}", tag = "subscribers", operation_id = "put_subscriber", params(Vehicle),
+    request_body = Draft,
+    responses((status = 200, description = "Replaced", body = Subscriber), (status = 201, description = "Added", body = Subscriber)))]
 async fn put(
     State(table): State<SubscriberTable>,
-    Path(vin): Path<String>,
+    Path(Vehicle { vin }): Path<Vehicle>,
     Json(mut draft): Json<Draft>,
 ) -> Result<(StatusCode, Json<Subscriber>), Problem> {
     let vin = path_vin(&vin)?;
@@ -121,14 +165,35 @@ async fn put(
     Ok((status, Json(record)))
 }
 
+/// Delete a subscriber
+#[utoipa::path(delete, path = "/subscribers/{vin}", tag = "subscribers", operation_id = "delete_subscriber", params(Vehicle),
+    responses((status = 204, description = "Deleted")))]
 async fn delete(
     State(table): State<SubscriberTable>,
-    Path(vin): Path<String>,
+    Path(Vehicle { vin }): Path<Vehicle>,
 ) -> Result<StatusCode, Problem> {
     let existed = table.delete(&path_vin(&vin)?).await.map_err(unavailable)?;
     existed
         .then_some(StatusCode::NO_CONTENT)
         .ok_or_else(not_found)
+}
+
+/// Add and update subscribers from a CSV file: all of it, or nothing
+#[utoipa::path(post, path = "/subscribers/import", tag = "subscribers", operation_id = "import_subscribers", params(Trial),
+    request_body(content = String, content_type = "text/csv", description = "Up to 16 MiB, with a header that names a VIN column",
+        example = "vin,plate\nZZZEXAMPLE0000001,M-AY 112\n"),
+    responses((status = 200, description = "What changed, or would", body = Summary),
+        (status = 422, description = "The file has faults, which `detail` lists one to a line")))]
+async fn import(
+    State(table): State<SubscriberTable>,
+    Query(Trial { dry_run }): Query<Trial>,
+    body: Result<Bytes, BytesRejection>,
+) -> Result<Json<Summary>, Problem> {
+    let body = body.map_err(|refusal| Problem::new(refusal.status(), refusal.body_text()))?;
+    let checked =
+        tokio::task::spawn_blocking(move || check(Cursor::new(body), "CSV".as_ref())).await;
+    let checked = checked.map_err(|ended| Error::Scratch(ended.into()))??;
+    Ok(Json(apply(checked, &table, dry_run, |_| {}).await?))
 }
 
 fn path_vin(text: &str) -> Result<String, Problem> {
@@ -164,6 +229,18 @@ impl From<Faults> for Problem {
             StatusCode::UNPROCESSABLE_ENTITY,
             each.collect::<Vec<_>>().join("; "),
         )
+    }
+}
+
+impl From<Error> for Problem {
+    fn from(error: Error) -> Self {
+        let status = match error {
+            Error::Store(error) => return unavailable(error),
+            Error::File { .. } | Error::Invalid { .. } => StatusCode::UNPROCESSABLE_ENTITY,
+            Error::Scratch(_) | Error::Unconfirmed(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Error::Unreadable => StatusCode::INTERNAL_SERVER_ERROR,
+        };
+        Self::new(status, error.to_string())
     }
 }
 

@@ -56,12 +56,12 @@ pub(crate) fn vin(text: &str) -> Checked<String> {
 }
 
 /// A VIN, or the start of one, as it is compared.
-pub(crate) fn vin_key(text: &str) -> String {
+pub fn vin_key(text: &str) -> String {
     tidy(text).replace([' ', '-'], "").to_ascii_uppercase()
 }
 
 /// What two spellings of one plate share.
-pub(crate) fn plate_key(plate: &str) -> String {
+pub fn plate_key(plate: &str) -> String {
     let kept = plate.chars().filter(|c| c.is_alphanumeric());
     kept.flat_map(char::to_uppercase).collect()
 }

@@ -98,7 +98,7 @@ impl Node {
     async fn ask(&self, method: &str, path: &str, body: Value) -> (u16, Value) {
         let request = Request::builder().method(method).uri(path);
         let request = request.body(Body::from(body.to_string())).unwrap();
-        let response = routes(Subscribers::new(&self.store))
+        let response = axum::Router::from(routes(Subscribers::new(&self.store)))
             .oneshot(request)
             .await
             .unwrap();

@@ -7,37 +7,25 @@ use std::time::Duration;
 use axum::extract::State;
 use axum::http::StatusCode;
 use jiff::Timestamp;
-use mayday_case::Number;
+use mayday_case::{CaseView, What};
 use mayday_problem::{Json, Path, Problem, Query};
 use mayday_store::{Cursor, Filter, StoreError};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use serde_json::value::RawValue;
+use serde_json::{Value, json};
+use utoipa::ToSchema;
 
+use super::search::Search;
 use crate::node::ask::{Answer, Ask};
 use crate::node::{Node, event_json};
 
-const MAX_PAGE: usize = 1000;
 /// The database's copy is at most a moment older, so a slow owner is not waited for.
 const OWNER_PATIENCE: Duration = Duration::from_millis(150);
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Search {
-    state: Option<String>,
-    trigger: Option<String>,
-    caller: Option<String>,
-    vin: Option<String>,
-    country: Option<String>,
-    psap: Option<String>,
-    since: Option<Timestamp>,
-    until: Option<Timestamp>,
-    cursor: Option<String>,
-    limit: Option<usize>,
-}
-
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
+#[schema(as = CasePage)]
 pub struct Page {
+    #[schema(value_type = Vec<CaseView>)]
     cases: Vec<Box<RawValue>>,
     /// The `cursor` for the next page.
     next: Option<String>,
@@ -45,54 +33,43 @@ pub struct Page {
     partial: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct Timeline {
+    #[schema(value_type = Vec<Event>)]
     events: Vec<Value>,
     /// The database is away, so these are only the latest, without their blocks.
     partial: bool,
 }
 
-impl Search {
-    fn filter(self) -> Result<Filter, Problem> {
-        let bad = |detail: String| Problem::new(StatusCode::BAD_REQUEST, detail);
-        let one_of = |name: &str, value: Option<String>, allowed: &[&str]| match value {
-            Some(value) if !allowed.contains(&value.as_str()) => Err(bad(format!(
-                "{name}: must be one of {}",
-                allowed.join(", ")
-            ))),
-            value => Ok(value),
-        };
-        let digits = |text: String| Number::parse(&text).map(|number| number.digits().to_owned());
-        let limit = self.limit.unwrap_or(Filter::default().limit);
-        if !(1..=MAX_PAGE).contains(&limit) {
-            return Err(bad(format!("limit: must be from 1 to {MAX_PAGE}")));
-        }
-        Ok(Filter {
-            state: one_of("state", self.state, &["open", "closed"])?,
-            trigger: one_of("trigger", self.trigger, &["automatic", "manual", "test"])?,
-            caller: self
-                .caller
-                .map(|text| {
-                    digits(text).ok_or_else(|| bad("caller: is not a telephone number".into()))
-                })
-                .transpose()?,
-            vin: self.vin.map(|vin| vin.trim().to_ascii_uppercase()),
-            country: self.country.map(|code| code.to_ascii_uppercase()),
-            psap: self.psap,
-            since: self.since,
-            until: self.until,
-            before: self
-                .cursor
-                .map(|text| {
-                    text.parse()
-                        .map_err(|error| bad(format!("cursor: {error}")))
-                })
-                .transpose()?,
-            limit,
-        })
-    }
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it describes what `event_json` makes")]
+struct Event {
+    /// Unique within its case.
+    event_id: String,
+    at: Timestamp,
+    /// A user's or token's name, `vehicle`, `psap`, `advisor` or `gateway`.
+    actor: String,
+    #[serde(flatten)]
+    what: What,
+    /// The data that it is about.
+    blocks: Option<Vec<EventBlock>>,
+    /// The absorbed case that it happened in.
+    from_case: Option<String>,
 }
 
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it describes what `event_json` makes")]
+struct EventBlock {
+    kind: String,
+    content_id: String,
+    media_type: String,
+    /// The exact bytes.
+    base64: String,
+}
+
+/// Search cases, the newest first
+#[utoipa::path(get, path = "/cases", tag = "cases", operation_id = "list_cases", params(Search),
+    responses((status = 200, description = "A page", body = Page)))]
 pub async fn list(
     State(node): State<Arc<Node>>,
     Query(search): Query<Search>,
@@ -160,6 +137,10 @@ pub async fn list(
     }))
 }
 
+/// Read a case
+#[utoipa::path(get, path = "/cases/{id}", tag = "cases", operation_id = "get_case",
+    params(("id" = String, Path, description = "The case's id")),
+    responses((status = 200, description = "The case", body = CaseView)))]
 pub async fn one(
     State(node): State<Arc<Node>>,
     Path(id): Path<String>,
@@ -167,7 +148,7 @@ pub async fn one(
     raw(document(&node, &id).await?).map(Json)
 }
 
-pub(super) async fn document(node: &Node, id: &str) -> Result<String, Problem> {
+pub async fn document(node: &Node, id: &str) -> Result<String, Problem> {
     match node.ask(id, Ask::Document, OWNER_PATIENCE).await {
         Ok(Answer::Document(document)) => Ok(document),
         _ => node
@@ -179,6 +160,10 @@ pub(super) async fn document(node: &Node, id: &str) -> Result<String, Problem> {
     }
 }
 
+/// Read a case's timeline, with those of the cases that it absorbed
+#[utoipa::path(get, path = "/cases/{id}/events", tag = "cases", operation_id = "list_events",
+    params(("id" = String, Path, description = "The case's id")),
+    responses((status = 200, description = "The oldest first", body = Timeline)))]
 pub async fn events(
     State(node): State<Arc<Node>>,
     Path(id): Path<String>,
@@ -198,7 +183,11 @@ pub async fn events(
         (Ok(events), Some(_)) if !events.is_empty() => events,
         (_, Some(own)) => {
             return Ok(Json(Timeline {
-                events: own.recent_events(),
+                events: own
+                    .events_since(Timestamp::MIN)
+                    .iter()
+                    .map(event_json)
+                    .collect(),
                 partial: true,
             }));
         }
@@ -224,8 +213,47 @@ pub async fn events(
     }))
 }
 
+/// Gives a case that an earlier release stored the fields that every case now has.
+fn complete(document: String) -> String {
+    // Within a string the quotes would be escaped.
+    if document.contains(r#""transcript":"#) {
+        return document;
+    }
+    let Ok(mut case) = serde_json::from_str::<Value>(&document) else {
+        return document;
+    };
+    let fill = |target: &mut Value, defaults: Value| {
+        if let (Value::Object(fields), Value::Object(defaults)) = (target, defaults) {
+            for (name, value) in defaults {
+                fields.entry(name).or_insert(value);
+            }
+        }
+    };
+    fill(
+        &mut case,
+        json!({
+            "advisor": null, "taken_at": null, "waiting": false, "reconnecting": [], "answered_at": null,
+            "psap_connected_at": null, "requests": [], "notes": [], "transcript": [], "camera": false,
+        }),
+    );
+    for leg in case
+        .get_mut("legs")
+        .and_then(Value::as_array_mut)
+        .into_iter()
+        .flatten()
+    {
+        fill(
+            leg,
+            json!({
+                "cause": null, "via": "sip", "muted": false, "held": false, "media": null, "quality": null, "silent": false,
+            }),
+        );
+    }
+    case.to_string()
+}
+
 pub(super) fn raw(document: String) -> Result<Box<RawValue>, Problem> {
-    RawValue::from_string(document).map_err(|_| {
+    RawValue::from_string(complete(document)).map_err(|_| {
         Problem::new(
             StatusCode::INTERNAL_SERVER_ERROR,
             "a stored case is damaged",

@@ -1,77 +1,116 @@
-//! The HTTP listener and its routes.
+//! The routes, and who may use each.
 
 mod auth;
 mod cases;
 mod commands;
+mod directory;
+mod headers;
+mod listener;
+mod map;
+mod openapi;
+mod search;
 mod status;
+mod stream;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
+use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, Request};
-use axum::http::{HeaderValue, StatusCode, header};
+use axum::http::{StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
-use hyper_util::server::conn::auto::Builder;
-use hyper_util::service::TowerToHyperService;
+use axum::{Extension, Router};
+use mayday_access::Role::{self, Admin, Advisor, Monitor, Supervisor, Telematics};
 use mayday_problem::Problem;
-use tokio::net::TcpListener;
-use tokio::sync::Semaphore;
+use utoipa::OpenApi;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
-pub use auth::authorise;
+pub use cases::document;
+pub use listener::serve;
+pub use search::index_old_cases;
 
-use crate::config::Role;
 use crate::node::Node;
-use crate::telematics;
+use crate::{metrics, telematics};
 
 pub const MAX_BODY: usize = 1 << 20;
-const MAX_CONNECTIONS: usize = 8192;
-const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
 /// From the headers to the response: longer than a long poll.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(40);
+/// For a directory or an import, which may be hundreds of times the size of any other body.
+const BULK_TIMEOUT: Duration = Duration::from_secs(600);
+
+type Routes = OpenApiRouter<Arc<Node>>;
+
+/// The operations have a guard of their own, and it lets in these roles.
+fn needing(roles: &'static [Role], mut routes: Routes) -> Routes {
+    openapi::require(routes.get_openapi_mut(), |_, _| roles);
+    routes
+}
+
+fn allow(node: &Arc<Node>, roles: &'static [Role], routes: Routes) -> Routes {
+    let guard = middleware::from_fn_with_state((node.clone(), roles), auth::require);
+    needing(roles, routes.route_layer(guard))
+}
+
+fn api(node: &Arc<Node>) -> Routes {
+    let cases = Routes::new()
+        .routes(routes!(cases::list))
+        .routes(routes!(cases::one))
+        .routes(routes!(cases::events))
+        .routes(routes!(stream::follow))
+        .routes(routes!(status::advisors))
+        .merge(commands::routes());
+    let map = Routes::new()
+        .routes(routes!(map::psaps))
+        .routes(routes!(map::area))
+        .routes(routes!(map::route))
+        .routes(routes!(map::places));
+    let guard = middleware::from_fn_with_state(node.clone(), auth::read_or_administer);
+    let mut subscribers = mayday_subscribers::routes(node.subscribers.clone()).route_layer(guard);
+    openapi::require(subscribers.get_openapi_mut(), |_, is_read| {
+        if is_read { &Role::OF_USERS } else { &[Admin] }
+    });
+    let mut access = mayday_access::routes(&node.access);
+    openapi::require(access.get_openapi_mut(), |path, _| match path {
+        "/audit" => &[Supervisor, Admin],
+        _ if path.starts_with("/session") => &Role::OF_USERS,
+        _ => &[Admin],
+    });
+    Routes::new()
+        .routes(routes!(map::console))
+        .routes(routes!(description))
+        .merge(allow(node, &[Advisor, Supervisor], cases))
+        .merge(allow(node, &Role::OF_USERS, map))
+        .merge(allow(
+            node,
+            &[Supervisor],
+            Routes::new().routes(routes!(status::board)),
+        ))
+        .merge(allow(
+            node,
+            &[Supervisor, Admin],
+            Routes::new().routes(routes!(status::node)),
+        ))
+        .merge(allow(node, &[Admin], directory::routes()))
+        .merge(needing(&[Telematics], telematics::json::routes()))
+        .merge(subscribers)
+        .merge(access)
+}
 
 fn routes(node: &Arc<Node>) -> Router {
-    let allow = |roles: &'static [Role]| {
-        middleware::from_fn_with_state((node.clone(), roles), auth::require)
-    };
-    let cases = Router::new()
-        .route("/cases", get(cases::list))
-        .route("/cases/{id}", get(cases::one))
-        .route("/cases/{id}/events", get(cases::events))
-        .route("/cases/{id}/join", post(commands::join))
-        .route("/cases/{id}/bridge", post(commands::bridge))
-        .route("/cases/{id}/requests", post(commands::request))
-        .route("/cases/{id}/callback", post(commands::call_back))
-        .route("/cases/{id}/merge", post(commands::merge))
-        .route("/cases/{id}/close", post(commands::close))
-        .route_layer(allow(&[Role::Advisor, Role::Supervisor]));
-    let psaps = Router::new()
-        .route("/psaps", get(status::psaps))
-        .route_layer(allow(&[Role::Advisor, Role::Supervisor, Role::Admin]));
-    let health = Router::new()
-        .route("/status", get(status::node))
-        .route_layer(allow(&[Role::Supervisor, Role::Admin]));
-    let subscribers = mayday_subscribers::routes(node.subscribers.clone())
-        .route_layer(middleware::from_fn_with_state(
-            node.clone(),
-            auth::read_or_administer,
-        ))
-        .with_state(());
-    Router::new()
-        .route("/healthz", get(status::healthz))
-        .route("/readyz", get(status::readyz))
-        .nest(
-            "/api/v1",
-            cases
-                .merge(psaps)
-                .merge(health)
-                .merge(subscribers)
-                .merge(telematics::json::routes()),
-        )
+    let metrics = Routes::new().routes(routes!(metrics::metrics));
+    let (router, api) = Routes::with_openapi(openapi::Outline::openapi())
+        .routes(routes!(status::healthz))
+        .routes(routes!(status::readyz))
+        .merge(allow(node, &[Monitor, Supervisor, Admin], metrics))
+        .nest("/api/v1", api(node))
+        .split_for_parts();
+    let policy = headers::content_security_policy(&node.config);
+    router
+        .layer(Extension(Description(openapi::finish(&api))))
         .merge(telematics::grpc::routes(node))
+        .merge(mayday_console::routes())
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such route"))
         .method_not_allowed_fallback(async || {
             Problem::new(
@@ -81,56 +120,40 @@ fn routes(node: &Arc<Node>) -> Router {
         })
         .layer(DefaultBodyLimit::max(MAX_BODY))
         .layer(middleware::from_fn(bound))
+        .layer(middleware::from_fn_with_state(policy, headers::secure))
         .with_state(node.clone())
 }
 
-async fn bound(request: Request, next: Next) -> Response {
-    let late =
-        |_| Problem::new(StatusCode::REQUEST_TIMEOUT, "the request took too long").into_response();
-    let mut response = tokio::time::timeout(REQUEST_TIMEOUT, next.run(request))
-        .await
-        .unwrap_or_else(late);
-    // Cases hold personal data, and change by the second.
-    response
-        .headers_mut()
-        .insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
-    response
+#[derive(Clone)]
+struct Description(Bytes);
+
+/// This document
+#[utoipa::path(get, path = "/openapi.json", tag = "health", operation_id = "openapi",
+    responses((status = 200, description = "OpenAPI 3.1", body = Object)))]
+async fn description(Extension(Description(json)): Extension<Description>) -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, "application/json")], json)
 }
 
-pub async fn serve(node: Arc<Node>, listener: TcpListener) {
-    let service = TowerToHyperService::new(routes(&node));
-    let mut builder = Builder::new(TokioExecutor::new());
-    builder
-        .http1()
-        .timer(TokioTimer::new())
-        .header_read_timeout(HEADER_TIMEOUT);
-    builder
-        .http2()
-        .timer(TokioTimer::new())
-        .keep_alive_interval(HEADER_TIMEOUT);
-    let (builder, places) = (Arc::new(builder), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
-    while let Ok(place) = places.clone().acquire_owned().await {
-        let stream = match listener.accept().await {
-            Ok((stream, _)) => stream,
-            Err(error) => {
-                tracing::warn!(%error, "cannot accept an HTTP connection");
-                tokio::time::sleep(Duration::from_millis(100)).await;
-                continue;
-            }
-        };
-        let (builder, service) = (builder.clone(), service.clone());
-        tokio::spawn(async move {
-            let _ = stream.set_nodelay(true);
-            // Until the first bytes say which HTTP it is, neither version's timer runs.
-            if tokio::time::timeout(HEADER_TIMEOUT, stream.readable())
-                .await
-                .is_ok()
-            {
-                let _ = builder
-                    .serve_connection(TokioIo::new(stream), service)
-                    .await;
-            }
-            drop(place);
-        });
-    }
+async fn bound(request: Request, next: Next) -> Response {
+    let path = request.uri().path();
+    let is_bulk = path.starts_with("/api/v1/directory") || path == "/api/v1/subscribers/import";
+    let patience = if is_bulk {
+        BULK_TIMEOUT
+    } else {
+        REQUEST_TIMEOUT
+    };
+    let late =
+        |_| Problem::new(StatusCode::REQUEST_TIMEOUT, "the request took too long").into_response();
+    tokio::time::timeout(patience, next.run(request))
+        .await
+        .unwrap_or_else(late)
+}
+
+fn bad_request(detail: impl Into<String>) -> Problem {
+    Problem::new(StatusCode::BAD_REQUEST, detail)
+}
+
+fn limit(given: Option<usize>, default: usize, most: usize) -> Result<usize, Problem> {
+    let limit = Some(given.unwrap_or(default)).filter(|limit| (1..=most).contains(limit));
+    limit.ok_or_else(|| bad_request(format!("limit: must be from 1 to {most}")))
 }

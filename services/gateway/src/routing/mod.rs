@@ -1,5 +1,6 @@
 //! Answers a case's question of which PSAP to dial: the directory in use, LoST, and who is up.
 
+mod file;
 mod lost;
 pub mod probes;
 pub mod reload;
@@ -17,6 +18,8 @@ use crate::sync::lock;
 
 pub struct Router {
     directory: Mutex<Arc<Directory>>,
+    /// Held by whoever changes the directory.
+    pub keeper: tokio::sync::Mutex<reload::Keeper>,
     /// Why the last reload was refused, while the directory before it is still in use.
     refused: Mutex<Option<String>>,
     /// The URIs whose probes fail.
@@ -30,6 +33,7 @@ impl Router {
         mayday_routing::warm_up();
         Ok(Self {
             directory: Mutex::new(Arc::new(directory)),
+            keeper: Default::default(),
             refused: Mutex::default(),
             down: Mutex::default(),
             client: (!config.routing.lost.is_empty())

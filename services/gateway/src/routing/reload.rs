@@ -1,166 +1,278 @@
 //! Keeps the directory current, and the same on every node.
 //!
-//! A node whose file changes loads it and publishes it to the database, and the others load it
-//! from there. A directory that is refused changes nothing.
+//! A node whose file changes publishes it to the database, an edit by the API is published there
+//! too, and every node loads what is published. A changed file is merged with the edits made since
+//! the file before it, entry by entry. A directory that is refused changes nothing.
 
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use bytes::Bytes;
 use jiff::Timestamp;
-use mayday_call::can_dial;
-use mayday_routing::{Directory, MAX_DIRECTORY_BYTES};
-use mayday_store::StoreError;
-use sha2::{Digest, Sha256};
+use mayday_routing::Directory;
+use mayday_store::{DirectoryChange, DirectoryVersion, StoreError};
 
+use super::file::{Source, Stamp, merge, stamp};
+pub use super::file::{read, warnings};
 use crate::clock;
-use crate::config::{Config, read_file};
-use crate::error::{Context, Result};
+use crate::config::Config;
+use crate::error::{Context, Error, Result};
 use crate::node::Node;
 use crate::sync::lock;
 
+/// How long a start waits for the database's directory, which may hold edits that the file lacks.
+const START_PATIENCE: Duration = Duration::from_secs(5);
 const POLL: Duration = Duration::from_millis(500);
 
-/// The directory file as it was read.
-pub struct Source {
-    bytes: Bytes,
-    sha256: String,
+#[derive(Default)]
+pub struct Keeper {
     stamp: Stamp,
-}
-
-type Stamp = Option<(SystemTime, u64)>;
-
-fn stamp(config: &Config) -> Stamp {
-    let metadata = std::fs::metadata(&config.routing.directory).ok()?;
-    Some((metadata.modified().ok()?, metadata.len()))
-}
-
-pub fn read(config: &Config) -> Result<(Directory, Source)> {
-    let (path, stamp) = (&config.routing.directory, stamp(config));
-    let bytes =
-        Bytes::from(read_file(path, MAX_DIRECTORY_BYTES).at(config.key("routing.directory"))?);
-    let directory = Directory::parse(&bytes).at(path.display())?;
-    Ok((
-        directory,
-        Source {
-            sha256: hex::encode(Sha256::digest(&bytes)),
-            bytes,
-            stamp,
-        },
-    ))
-}
-
-/// What is odd about a directory, or keeps this node from dialling one of its PSAPs.
-pub fn warnings(directory: &Directory, config: &Config) -> Vec<String> {
-    let undialable = directory.psaps().filter_map(|psap| {
-        let cause = can_dial(psap, config.sip.trunk.as_ref()).err()?;
-        Some(format!(
-            "{psap} can't be dialled, so its calls go to its fallback: {cause}"
-        ))
-    });
-    directory
-        .warnings()
-        .iter()
-        .map(ToString::to_string)
-        .chain(undialable)
-        .collect()
-}
-
-struct Watch {
-    node: Arc<Node>,
-    stamp: Stamp,
+    /// The checksum of the directory in use.
     in_use: String,
-    /// A file that the database has yet to be offered, and whether it changed while we ran.
-    unpublished: Option<(Source, bool)>,
-    version: Option<u64>,
+    /// What the database had when it was last asked.
+    stored: Option<DirectoryVersion>,
+    unpublished: Option<Unpublished>,
+    file_fault: Option<String>,
+    /// A version in the database that this release can't load, and why.
+    stored_fault: Option<(u64, String)>,
 }
 
-pub async fn run(node: Arc<Node>, source: Source) {
-    let is_shared = node.config.store.database_url.is_some();
-    let (stamp, in_use) = (source.stamp, source.sha256.clone());
-    let mut watch = Watch {
-        node,
-        stamp,
-        in_use,
-        unpublished: Some((source, false)),
-        version: None,
-    };
-    loop {
-        if !is_shared {
-            watch.unpublished = None;
-        } else if let Err(error) = watch.follow_database().await {
-            tracing::debug!(%error, "cannot compare the directory with the database's");
-        }
-        tokio::select! {
-            () = tokio::time::sleep(POLL) => {}
-            () = watch.node.reload.notified() => watch.stamp = None,
-        }
-        watch.follow_file().await;
+/// A file that the database has yet to take.
+struct Unpublished {
+    source: Source,
+    /// It changed while this node ran.
+    is_change: bool,
+    /// The version that it could not be merged with.
+    clashes_with: Option<u64>,
+}
+
+/// Takes up the stored directory, if there is one, before the first call is routed.
+pub async fn begin(node: &Node, source: Source) {
+    let mut keeper = node.router.keeper.lock().await;
+    (keeper.stamp, keeper.in_use) = (source.stamp, source.sha256.clone());
+    keeper.unpublished = Some(Unpublished {
+        source,
+        is_change: false,
+        clashes_with: None,
+    });
+    if node.store.health().database_up {
+        // What is not done by then is done at the next look.
+        let _ = tokio::time::timeout(START_PATIENCE, keeper.follow_database(node)).await;
     }
 }
 
-impl Watch {
-    async fn follow_file(&mut self) {
-        let now = stamp(&self.node.config);
+pub async fn run(node: Arc<Node>) {
+    loop {
+        let is_asked = tokio::time::timeout(POLL, node.reload.notified())
+            .await
+            .is_ok();
+        let mut keeper = node.router.keeper.lock().await;
+        keeper.stamp.take_if(|_| is_asked);
+        keeper.follow_file(&node).await;
+        if let Err(error) = keeper.follow_database(&node).await {
+            tracing::debug!(%error, "cannot compare the directory with the database's");
+            if keeper.is_edited() && keeper.file_fault.is_none() && keeper.has_new_file() {
+                keeper.refuse_file(format!(
+                    "the file is to be merged with edits in the database, and {error}"
+                ));
+            }
+        }
+        keeper.show_faults(&node);
+    }
+}
+
+async fn off_thread<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work)
+        .await
+        .at("reading the directory")
+        .flatten()
+}
+
+impl Keeper {
+    fn is_edited(&self) -> bool {
+        self.stored
+            .as_ref()
+            .is_some_and(DirectoryVersion::is_edited)
+    }
+
+    fn has_new_file(&self) -> bool {
+        let known = self
+            .stored
+            .as_ref()
+            .and_then(|stored| stored.file_sha256.as_ref());
+        self.unpublished
+            .as_ref()
+            .is_some_and(|file| Some(&file.source.sha256) != known)
+    }
+
+    async fn follow_file(&mut self, node: &Arc<Node>) {
+        let now = stamp(&node.config);
         if std::mem::replace(&mut self.stamp, now) == now {
             return;
         }
-        let node = self.node.clone();
-        match tokio::task::spawn_blocking(move || read(&node.config))
-            .await
-            .at("reading the directory")
-            .flatten()
-        {
+        let reader = node.clone();
+        match off_thread(move || read(&reader.config)).await {
             Ok((directory, source)) => {
-                self.install(directory, &source.sha256);
-                self.unpublished = Some((source, true));
+                // With no edits to keep, it need not wait for the database.
+                if !self.is_edited() {
+                    self.install(node, directory, &source.sha256);
+                }
+                self.file_fault = None;
+                self.unpublished = Some(Unpublished {
+                    source,
+                    is_change: true,
+                    clashes_with: None,
+                });
             }
-            Err(error) => self.refuse(error.0),
+            Err(error) => {
+                self.unpublished.take_if(|file| file.clashes_with.is_some());
+                self.refuse_file(error.0);
+            }
         }
     }
 
-    async fn follow_database(&mut self) -> std::result::Result<(), StoreError> {
-        let (store, name) = (self.node.store.clone(), self.node.config.node.name.clone());
-        let stored = store.directory_version().await?;
-        if let Some((source, changed)) = &self.unpublished {
-            // A node that starts with an old copy of the file must not undo a newer directory.
-            let modified = source
-                .stamp
-                .and_then(|(time, _)| Timestamp::try_from(time).ok());
-            let is_news = stored.as_ref().is_none_or(|stored| {
-                stored.sha256 != source.sha256
-                    && (*changed
-                        || stored.published_by == name
-                        || modified > Some(stored.published_at))
-            });
-            if is_news {
-                store
-                    .publish_directory(source.bytes.clone(), true, &name, clock::now())
-                    .await?;
+    /// Publishes this node's file if it is news, and loads what is published. Returns its version.
+    pub async fn follow_database(
+        &mut self,
+        node: &Node,
+    ) -> std::result::Result<Option<DirectoryVersion>, StoreError> {
+        let database = node.store.database();
+        loop {
+            self.note(database.directory_version().await?);
+            if self.publish_file(node).await? {
+                break;
             }
-            self.unpublished = None;
-            return Ok(());
         }
-        if stored.is_some_and(|stored| {
-            stored.sha256 != self.in_use && Some(stored.version) != self.version
-        }) && let Some((stored, bytes)) = store.directory().await?
+        let refused = self.stored_fault.as_ref().map(|(version, _)| *version);
+        let is_other = |stored: &DirectoryVersion| {
+            stored.sha256 != self.in_use && Some(stored.version) != refused
+        };
+        if self.stored.as_ref().is_some_and(is_other)
+            && let Some((stored, bytes)) = database.directory().await?
         {
-            let place = format!("the directory that {} published", stored.published_by);
-            match tokio::task::spawn_blocking(move || Directory::parse(&bytes))
+            match off_thread(move || Directory::parse(&bytes).at("the directory in the database"))
                 .await
-                .at(&place)
-                .and_then(|read| read.at(&place))
             {
-                Ok(directory) => self.install(directory, &stored.sha256),
-                Err(error) => self.refuse(error.0),
+                Ok(directory) => self.install(node, directory, &stored.sha256),
+                Err(Error(cause)) => {
+                    tracing::error!(
+                        "the directory was not reloaded, and the previous one stays in use: {cause}"
+                    );
+                    self.stored_fault = Some((stored.version, cause));
+                }
             }
-            self.version = Some(stored.version);
+            self.note(Some(stored));
         }
-        Ok(())
+        Ok(self.stored.clone())
     }
 
-    fn install(&mut self, directory: Directory, sha256: &str) {
-        for warning in warnings(&directory, &self.node.config) {
+    fn note(&mut self, stored: Option<DirectoryVersion>) {
+        let file =
+            |stored: &Option<DirectoryVersion>| stored.as_ref().map(|it| it.file_sha256.clone());
+        // Another node's newer file takes the place of one that was refused here.
+        if self
+            .unpublished
+            .as_ref()
+            .is_none_or(|file| file.clashes_with.is_some())
+            && self.stored.is_some()
+            && file(&self.stored) != file(&stored)
+        {
+            (self.unpublished, self.file_fault) = (None, None);
+        }
+        self.stored = stored;
+    }
+
+    /// A node that starts with an old copy of the file must not undo a newer directory.
+    fn is_news(&self, file: &Unpublished, config: &Config) -> bool {
+        let modified = file
+            .source
+            .stamp
+            .and_then(|(time, _)| Timestamp::try_from(time).ok());
+        self.has_new_file()
+            && self.stored.as_ref().is_none_or(|stored| {
+                file.is_change
+                    || config.store.database_url.is_none()
+                    || stored.file_by == config.node.name
+                    || modified > Some(stored.file_at)
+            })
+    }
+
+    /// Returns false if another version came in between.
+    async fn publish_file(&mut self, node: &Node) -> std::result::Result<bool, StoreError> {
+        let (database, after) = (
+            node.store.database(),
+            self.stored.as_ref().map(|stored| stored.version),
+        );
+        let file = match &self.unpublished {
+            Some(file) if file.clashes_with.is_some() && file.clashes_with == after => {
+                return Ok(true);
+            }
+            Some(file) if self.is_news(file, &node.config) => file.source.bytes.clone(),
+            _ => {
+                self.unpublished = None;
+                return Ok(true);
+            }
+        };
+        let (mut merged, mut bytes) = (None, file.clone());
+        if self.is_edited() {
+            let old_file = database.directory_file().await?.map(|(_, bytes)| bytes);
+            let edited = database.directory().await?.map(|(_, bytes)| bytes);
+            let (file, old_file, edited) = (
+                file.clone(),
+                old_file.unwrap_or_default(),
+                edited.unwrap_or_default(),
+            );
+            match off_thread(move || merge(&file, &old_file, &edited)).await {
+                Ok(outcome) => (merged, bytes) = (Some(outcome.0), outcome.1),
+                Err(error) => {
+                    self.unpublished
+                        .iter_mut()
+                        .for_each(|file| file.clashes_with = after);
+                    self.refuse_file(error.0);
+                    return Ok(true);
+                }
+            }
+        }
+        let change = DirectoryChange {
+            after,
+            bytes,
+            file: Some(file),
+            by: &node.config.node.name,
+            at: clock::now(),
+        };
+        let Some(version) = database.publish_directory(change).await? else {
+            return Ok(false);
+        };
+        if let Some(directory) = merged {
+            self.install(node, directory, &version.sha256);
+        }
+        let was_current = self
+            .unpublished
+            .take()
+            .is_some_and(|file| file.source.stamp == self.stamp);
+        self.file_fault.take_if(|_| was_current);
+        self.stored = Some(version);
+        Ok(true)
+    }
+
+    /// Publishes an edit and puts it to use. Returns nothing if another version came first.
+    pub async fn publish_edit(
+        &mut self,
+        node: &Node,
+        directory: Directory,
+        change: DirectoryChange<'_>,
+    ) -> std::result::Result<Option<DirectoryVersion>, StoreError> {
+        let published = node.store.database().publish_directory(change).await?;
+        if let Some(version) = &published {
+            self.install(node, directory, &version.sha256);
+            self.stored = Some(version.clone());
+        }
+        Ok(published)
+    }
+
+    fn install(&mut self, node: &Node, directory: Directory, sha256: &str) {
+        for warning in warnings(&directory, &node.config) {
             tracing::warn!("directory: {warning}");
         }
         tracing::info!(
@@ -169,17 +281,21 @@ impl Watch {
             "the directory was reloaded"
         );
         sha256.clone_into(&mut self.in_use);
-        let previous =
-            std::mem::replace(&mut *lock(&self.node.router.directory), Arc::new(directory));
-        *lock(&self.node.router.refused) = None;
+        self.stored_fault = None;
+        let previous = std::mem::replace(&mut *lock(&node.router.directory), Arc::new(directory));
         // Freeing a large one takes long enough to matter, so it is done outside the lock.
         tokio::task::spawn_blocking(move || drop(previous));
     }
 
-    fn refuse(&self, cause: String) {
+    fn refuse_file(&mut self, cause: String) {
         tracing::error!(
             "the directory was not reloaded, and the previous one stays in use: {cause}"
         );
-        *lock(&self.node.router.refused) = Some(cause);
+        self.file_fault = Some(cause);
+    }
+
+    fn show_faults(&self, node: &Node) {
+        let stored = self.stored_fault.as_ref().map(|(_, cause)| cause);
+        *lock(&node.router.refused) = self.file_fault.as_ref().or(stored).cloned();
     }
 }

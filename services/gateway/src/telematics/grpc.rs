@@ -9,6 +9,7 @@ use axum::http::StatusCode;
 use futures_util::StreamExt;
 use futures_util::stream::{self, BoxStream};
 use mayday_call::telematics::Pending;
+use tonic::metadata::MetadataMap;
 use tonic::server::NamedService;
 use tonic::{Request, Response, Status};
 use tonic_health::pb::health_check_response::ServingStatus;
@@ -64,10 +65,11 @@ pub fn routes(node: &Arc<Node>) -> Router<Arc<Node>> {
 }
 
 impl Api {
-    fn session<T>(&self, request: &Request<T>) -> Result<Session, Status> {
-        let session = Session::open(&self.0, request.metadata().as_ref());
+    async fn session(&self, metadata: &MetadataMap) -> Result<Session, Status> {
+        let session = Session::open(&self.0, metadata.as_ref()).await;
         session.map_err(|problem| match problem.status {
             StatusCode::FORBIDDEN => Status::permission_denied(problem.detail),
+            StatusCode::SERVICE_UNAVAILABLE => Status::unavailable(problem.detail),
             _ => Status::unauthenticated(problem.detail),
         })
     }
@@ -94,7 +96,7 @@ impl TelematicsService for Api {
     type StreamRequestsStream = BoxStream<'static, Result<v1::StreamRequestsResponse, Status>>;
 
     async fn report(&self, request: Request<v1::ReportRequest>) -> Outcome<v1::ReportResponse> {
-        let session = self.session(&request)?;
+        let session = self.session(request.metadata()).await?;
         let case_id = session.report(fields(request.get_ref())?).await?;
         Ok(Response::new(v1::ReportResponse { case_id }))
     }
@@ -103,7 +105,10 @@ impl TelematicsService for Api {
         &self,
         request: Request<v1::SendDataRequest>,
     ) -> Outcome<v1::SendDataResponse> {
-        let (session, mut message) = (self.session(&request)?, request.into_inner());
+        let (session, mut message) = (
+            self.session(request.metadata()).await?,
+            request.into_inner(),
+        );
         let id = std::mem::take(&mut message.id);
         session.data(&id, fields(&message)?).await?;
         Ok(Response::new(v1::SendDataResponse {}))
@@ -113,7 +118,7 @@ impl TelematicsService for Api {
         &self,
         request: Request<v1::SendResultRequest>,
     ) -> Outcome<v1::SendResultResponse> {
-        let (session, message) = (self.session(&request)?, request.get_ref());
+        let (session, message) = (self.session(request.metadata()).await?, request.get_ref());
         session.result(&message.id, fields(message)?).await?;
         Ok(Response::new(v1::SendResultResponse {}))
     }
@@ -123,7 +128,7 @@ impl TelematicsService for Api {
         request: Request<v1::StreamRequestsRequest>,
     ) -> Outcome<Self::StreamRequestsStream> {
         let feed = Feed {
-            session: self.session(&request)?,
+            session: self.session(request.metadata()).await?,
             id: request.into_inner().id,
             known: Vec::new(),
             unsent: VecDeque::new(),

@@ -3,59 +3,82 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
 use axum::body::Bytes;
 use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
-use axum::routing::{get, post};
 use mayday_problem::{Json, Path, Problem};
-use serde_json::{Value, json};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
 use super::fields::Fields;
+use super::shapes::{Accepted, FreshData, NewReport, Opened, PendingRequests, RequestResult};
 use super::{Failure, Session};
 use crate::config::Role;
-use crate::http::authorise;
 use crate::node::Node;
 
 const LONG_POLL: Duration = Duration::from_secs(25);
 
-type Outcome = Result<Json<Value>, Problem>;
+type Outcome<T> = Result<Json<T>, Problem>;
 
-pub fn routes() -> Router<Arc<Node>> {
-    Router::new()
-        .route("/vehicle/reports", post(report))
-        .route("/vehicle/reports/{id}/requests", get(requests))
-        .route("/vehicle/reports/{id}/results", post(result))
-        .route("/vehicle/reports/{id}/data", post(data))
+/// Each checks its own token, as the gRPC methods do.
+pub fn routes() -> OpenApiRouter<Arc<Node>> {
+    OpenApiRouter::new()
+        .routes(routes!(report))
+        .routes(routes!(requests))
+        .routes(routes!(result))
+        .routes(routes!(data))
 }
 
-async fn report(session: Session, fields: Fields) -> Outcome {
-    Ok(Json(json!({"case": session.report(fields).await?})))
+/// Report an emergency
+///
+/// The same `id` again is the same report.
+#[utoipa::path(post, path = "/vehicle/reports", tag = "vehicle", operation_id = "report", request_body = NewReport,
+    responses((status = 200, description = "The report is on disk", body = Opened), (status = 410, description = "Its case is closed")))]
+async fn report(session: Session, fields: Fields) -> Outcome<Opened> {
+    Ok(Json(Opened {
+        case: session.report(fields).await?,
+    }))
 }
 
-async fn requests(session: Session, Path(id): Path<String>) -> Outcome {
+/// Wait up to 25 s for requests to the vehicle
+#[utoipa::path(get, path = "/vehicle/reports/{id}/requests", tag = "vehicle", operation_id = "wait_for_requests",
+    params(("id" = String, Path, description = "The report's id")),
+    responses((status = 200, description = "Those not yet answered", body = PendingRequests),
+        (status = 410, description = "The case is closed"), (status = 422, description = "The id is blank or too long")))]
+async fn requests(session: Session, Path(id): Path<String>) -> Outcome<PendingRequests> {
     let requests = session.requests(&id, Vec::new(), LONG_POLL).await?;
-    Ok(Json(json!({"requests": requests})))
+    Ok(Json(PendingRequests { requests }))
 }
 
-async fn result(session: Session, Path(id): Path<String>, fields: Fields) -> Outcome {
+/// Answer a request
+#[utoipa::path(post, path = "/vehicle/reports/{id}/results", tag = "vehicle", operation_id = "send_result",
+    params(("id" = String, Path, description = "The report's id")), request_body = RequestResult,
+    responses((status = 200, description = "It is on disk", body = Accepted), (status = 410, description = "The case is closed")))]
+async fn result(session: Session, Path(id): Path<String>, fields: Fields) -> Outcome<Accepted> {
     session.result(&id, fields).await?;
-    Ok(Json(json!({})))
+    Ok(Json(Accepted {}))
 }
 
-async fn data(session: Session, Path(id): Path<String>, fields: Fields) -> Outcome {
+/// Send fresh data
+#[utoipa::path(post, path = "/vehicle/reports/{id}/data", tag = "vehicle", operation_id = "send_data",
+    params(("id" = String, Path, description = "The report's id")), request_body = FreshData,
+    responses((status = 200, description = "It is on disk", body = Accepted), (status = 410, description = "The case is closed")))]
+async fn data(session: Session, Path(id): Path<String>, fields: Fields) -> Outcome<Accepted> {
     session.data(&id, fields).await?;
-    Ok(Json(json!({})))
+    Ok(Json(Accepted {}))
 }
 
 impl Session {
     /// The token's name is the client.
-    pub(super) fn open(node: &Arc<Node>, headers: &axum::http::HeaderMap) -> Result<Self, Problem> {
-        let actor = authorise(&node.config.tokens, headers, &[Role::Telematics])?;
+    pub(super) async fn open(
+        node: &Arc<Node>,
+        headers: &axum::http::HeaderMap,
+    ) -> Result<Self, Problem> {
+        let actor = node.access.authorise(headers, &[Role::Telematics]).await?;
         Ok(Self {
             node: node.clone(),
-            client: actor.0,
+            client: actor.name,
         })
     }
 }
@@ -64,7 +87,7 @@ impl FromRequestParts<Arc<Node>> for Session {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, node: &Arc<Node>) -> Result<Self, Problem> {
-        Self::open(node, &parts.headers)
+        Self::open(node, &parts.headers).await
     }
 }
 

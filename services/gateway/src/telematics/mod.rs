@@ -7,6 +7,7 @@ pub mod grpc;
 pub mod json;
 mod message;
 mod proto;
+mod shapes;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -24,15 +24,16 @@ struct Insert {
 /// The `WHERE` is the fence. [`Database::superseded`] predicts it.
 const CASES: Insert = Insert {
     head: r#"INSERT INTO cases (id, node, epoch, revision, live, opened_at, priority, document,
-             snapshot, state, "trigger", caller, vin, country, psap)"#,
-    columns: 15,
+             snapshot, state, "trigger", country, outcome, psap, advisor, caller, vin, plate)"#,
+    columns: 18,
     tail: r#"ON CONFLICT (id) DO UPDATE SET
              node = excluded.node, epoch = excluded.epoch, revision = excluded.revision,
              claimed = 0, live = excluded.live, opened_at = excluded.opened_at,
              priority = excluded.priority, document = excluded.document,
              snapshot = excluded.snapshot, state = excluded.state, "trigger" = excluded."trigger",
              caller = excluded.caller, vin = excluded.vin, country = excluded.country,
-             psap = excluded.psap
+             psap = excluded.psap, outcome = excluded.outcome, advisor = excluded.advisor,
+             plate = excluded.plate
              WHERE (excluded.epoch, excluded.revision) > (cases.epoch, cases.revision)
                 OR (excluded.epoch = cases.epoch AND cases.claimed = 1)"#,
 };
@@ -56,7 +57,7 @@ const REPORTS: Insert = Insert {
 };
 
 /// `($1, $2), ($3, $4)` for two rows of two columns.
-fn placeholders(rows: usize, columns: usize) -> String {
+pub(super) fn placeholders(rows: usize, columns: usize) -> String {
     let mut sql = String::new();
     for index in 0..rows * columns {
         sql += match index {

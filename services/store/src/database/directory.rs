@@ -29,16 +29,42 @@ pub struct DirectoryVersion {
     pub version: u64,
     /// In lower-case hex.
     pub sha256: String,
-    /// Of the last version that came from a file, so that a node can tell that its file changed.
+    /// Of the file that it was built from, so that a node can tell that its file changed.
     pub file_sha256: Option<String>,
-    pub published_at: Timestamp,
-    pub published_by: String,
+    /// When that file was published, and by which node.
+    pub file_at: Timestamp,
+    pub file_by: String,
+}
+
+impl DirectoryVersion {
+    /// Whether it is other than the file that it was built from.
+    pub fn is_edited(&self) -> bool {
+        self.file_sha256.as_ref() != Some(&self.sha256)
+    }
+}
+
+/// The next version.
+#[derive(Debug, Clone)]
+pub struct DirectoryChange<'a> {
+    /// The version that it follows. If another has followed that meanwhile, nothing is published.
+    pub after: Option<u64>,
+    pub bytes: Bytes,
+    /// A new file that it was built from. None for an edit.
+    pub file: Option<Bytes>,
+    pub by: &'a str,
+    pub at: Timestamp,
+}
+
+#[derive(Clone, Copy)]
+struct Upload {
+    id: i64,
+    chunks: i64,
 }
 
 struct Published {
     version: DirectoryVersion,
-    upload: i64,
-    chunks: i64,
+    upload: Upload,
+    file: Upload,
 }
 
 impl Database {
@@ -48,10 +74,27 @@ impl Database {
 
     /// The current directory, checked against its checksum.
     pub async fn directory(&self) -> Result<Option<(DirectoryVersion, Bytes)>, StoreError> {
+        self.current(|published| (published.upload, Some(&published.version.sha256)))
+            .await
+    }
+
+    /// The file that the current directory was built from.
+    pub async fn directory_file(&self) -> Result<Option<(DirectoryVersion, Bytes)>, StoreError> {
+        self.current(|published| (published.file, published.version.file_sha256.as_ref()))
+            .await
+    }
+
+    async fn current(
+        &self,
+        part: fn(&Published) -> (Upload, Option<&String>),
+    ) -> Result<Option<(DirectoryVersion, Bytes)>, StoreError> {
         within(TRANSFER_DEADLINE, async {
             while let Some(published) = self.published().await? {
-                let bytes = self.download(&published).await?;
-                if sha256(&bytes).await == published.version.sha256 {
+                let (upload, Some(expected)) = part(&published) else {
+                    break;
+                };
+                let bytes = self.download(upload).await?;
+                if sha256(&bytes).await == *expected {
                     return Ok(Some((published.version, bytes)));
                 }
                 // Newer versions may have swept this one away while it was read.
@@ -64,52 +107,82 @@ impl Database {
         .await
     }
 
-    /// Makes these bytes the current directory, at once for all readers.
+    /// Makes the change, at once for all readers. Returns nothing if another came first.
     pub async fn publish_directory(
         &self,
-        bytes: Bytes,
-        from_file: bool,
-        by: &str,
-        now: Timestamp,
-    ) -> Result<DirectoryVersion, StoreError> {
-        if bytes.len() > MAX_DIRECTORY_BYTES {
+        change: DirectoryChange<'_>,
+    ) -> Result<Option<DirectoryVersion>, StoreError> {
+        let size = change
+            .bytes
+            .len()
+            .max(change.file.as_ref().map_or(0, Bytes::len));
+        if size > MAX_DIRECTORY_BYTES {
             return Err(StoreError::DirectoryTooLarge {
-                bytes: bytes.len(),
+                bytes: size,
                 limit: MAX_DIRECTORY_BYTES,
             });
         }
-        let sha256 = sha256(&bytes).await;
-        let upload: i64 = rand::random();
-        let version = within(TRANSFER_DEADLINE, async {
-            for (ordinal, chunk) in (0_i64..).zip(bytes.chunks(CHUNK_BYTES)) {
-                let insert = sqlx::query("INSERT INTO directory_chunks (upload, ordinal, started_at, bytes) VALUES ($1, $2, $3, $4)");
-                self.politely(insert.bind(upload).bind(ordinal).bind(time(now)).bind(chunk.to_vec())).await?;
-            }
-            // Of two nodes that want the same number, one gets it and the other goes round again.
-            loop {
-                let last = self.directory_version().await?;
-                let next = DirectoryVersion {
-                    version: last.as_ref().map_or(1, |last| last.version + 1),
-                    sha256: sha256.clone(),
-                    file_sha256: if from_file { Some(sha256.clone()) } else { last.and_then(|last| last.file_sha256) },
-                    published_at: now,
-                    published_by: by.to_owned(),
-                };
-                if self.make_current(&next, upload, bytes.len().div_ceil(CHUNK_BYTES)).await? {
-                    return Ok(next);
-                }
-            }
-        })
-        .await?;
-        if let Err(error) = within(TRANSFER_DEADLINE, self.sweep(version.version, now)).await {
+        let version = within(TRANSFER_DEADLINE, self.follow(&change)).await?;
+        if let Some(version) = &version
+            && let Err(error) =
+                within(TRANSFER_DEADLINE, self.sweep(version.version, change.at)).await
+        {
             tracing::warn!(%error, "old directories stay until the next is published");
         }
         Ok(version)
     }
 
+    async fn follow(
+        &self,
+        change: &DirectoryChange<'_>,
+    ) -> Result<Option<DirectoryVersion>, StoreError> {
+        let last = self.published().await?;
+        if last.as_ref().map(|last| last.version.version) != change.after {
+            return Ok(None);
+        }
+        let upload = self.upload(&change.bytes, change.at).await?;
+        let mut version = DirectoryVersion {
+            version: change.after.map_or(1, |last| last + 1),
+            sha256: sha256(&change.bytes).await,
+            file_sha256: None,
+            file_at: change.at,
+            file_by: change.by.to_owned(),
+        };
+        let file = match (&change.file, last) {
+            (Some(file), _) if *file == change.bytes => {
+                version.file_sha256 = Some(version.sha256.clone());
+                upload
+            }
+            (Some(file), _) => {
+                version.file_sha256 = Some(sha256(file).await);
+                self.upload(file, change.at).await?
+            }
+            (None, Some(last)) => {
+                version = DirectoryVersion {
+                    version: version.version,
+                    sha256: version.sha256,
+                    ..last.version
+                };
+                last.file
+            }
+            (None, None) => upload,
+        };
+        let next = Published {
+            version,
+            upload,
+            file,
+        };
+        Ok(self
+            .make_current(&next, change)
+            .await?
+            .then_some(next.version))
+    }
+
     async fn published(&self) -> Result<Option<Published>, StoreError> {
+        // A release that knew of no edits published only files.
         let statement = sqlx::query(
-            "SELECT version, sha256, file_sha256, published_at, published_by, upload, chunks
+            "SELECT version, sha256, file_sha256, coalesce(file_at, published_at), coalesce(file_by, published_by),
+                    upload, chunks, coalesce(file_upload, upload), coalesce(file_chunks, chunks)
              FROM directories ORDER BY version DESC LIMIT 1",
         );
         self.fetch(READ_DEADLINE, statement)
@@ -119,14 +192,35 @@ impl Database {
             .transpose()
     }
 
-    async fn download(&self, published: &Published) -> Result<Bytes, StoreError> {
+    async fn upload(&self, bytes: &[u8], now: Timestamp) -> Result<Upload, StoreError> {
+        let id: i64 = rand::random();
+        for (ordinal, chunk) in (0_i64..).zip(bytes.chunks(CHUNK_BYTES)) {
+            let insert = sqlx::query(
+                "INSERT INTO directory_chunks (upload, ordinal, started_at, bytes) VALUES ($1, $2, $3, $4)",
+            );
+            self.politely(
+                insert
+                    .bind(id)
+                    .bind(ordinal)
+                    .bind(time(now))
+                    .bind(chunk.to_vec()),
+            )
+            .await?;
+        }
+        Ok(Upload {
+            id,
+            chunks: number(bytes.len().div_ceil(CHUNK_BYTES)),
+        })
+    }
+
+    async fn download(&self, upload: Upload) -> Result<Bytes, StoreError> {
         let mut bytes = Vec::new();
-        for ordinal in 0..published.chunks {
+        for ordinal in 0..upload.chunks {
             let select = sqlx::query(
                 "SELECT bytes FROM directory_chunks WHERE upload = $1 AND ordinal = $2",
             );
             for row in self
-                .fetch(CHUNK_DEADLINE, select.bind(published.upload).bind(ordinal))
+                .fetch(CHUNK_DEADLINE, select.bind(upload.id).bind(ordinal))
                 .await?
             {
                 bytes.extend_from_slice(row.try_get(0)?);
@@ -135,23 +229,28 @@ impl Database {
         Ok(bytes.into())
     }
 
+    /// Of two that want the same number, one gets it.
     async fn make_current(
         &self,
-        next: &DirectoryVersion,
-        upload: i64,
-        chunks: usize,
+        next: &Published,
+        change: &DirectoryChange<'_>,
     ) -> Result<bool, StoreError> {
         let statement = sqlx::query(
-            "INSERT INTO directories (version, sha256, file_sha256, published_at, published_by, upload, chunks)
-             VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING RETURNING version",
+            "INSERT INTO directories (version, sha256, published_at, published_by, upload, chunks,
+                                      file_sha256, file_at, file_by, file_upload, file_chunks)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11) ON CONFLICT DO NOTHING RETURNING version",
         )
-        .bind(number(next.version))
-        .bind(next.sha256.clone())
-        .bind(next.file_sha256.clone())
-        .bind(time(next.published_at))
-        .bind(text(&next.published_by))
-        .bind(upload)
-        .bind(number(chunks));
+        .bind(number(next.version.version))
+        .bind(next.version.sha256.clone())
+        .bind(time(change.at))
+        .bind(text(change.by))
+        .bind(next.upload.id)
+        .bind(next.upload.chunks)
+        .bind(next.version.file_sha256.clone())
+        .bind(time(next.version.file_at))
+        .bind(text(&next.version.file_by))
+        .bind(next.file.id)
+        .bind(next.file.chunks);
         Ok(!self.fetch(CHUNK_DEADLINE, statement).await?.is_empty())
     }
 
@@ -161,8 +260,8 @@ impl Database {
         let abandoned = now.checked_sub(ABANDONED_AFTER).unwrap_or(Timestamp::MIN);
         let select = sqlx::query(
             "SELECT c.upload, c.ordinal FROM directory_chunks c
-             LEFT JOIN directories d ON d.upload = c.upload
-             WHERE d.version < $1 OR (d.version IS NULL AND c.started_at < $2)",
+             LEFT JOIN directories d ON c.upload IN (d.upload, d.file_upload) GROUP BY c.upload, c.ordinal
+             HAVING max(d.version) < $1 OR (max(d.version) IS NULL AND max(c.started_at) < $2)",
         );
         for row in self
             .fetch(
@@ -205,12 +304,18 @@ fn published(row: &AnyRow) -> Result<Published, StoreError> {
         version: from_number(row.try_get(0)?),
         sha256: row.try_get(1)?,
         file_sha256: row.try_get(2)?,
-        published_at: from_time(row.try_get(3)?),
-        published_by: from_text(row.try_get(4)?),
+        file_at: from_time(row.try_get(3)?),
+        file_by: from_text(row.try_get(4)?),
+    };
+    let upload = |first: usize| -> Result<Upload, StoreError> {
+        Ok(Upload {
+            id: row.try_get(first)?,
+            chunks: row.try_get(first + 1)?,
+        })
     };
     Ok(Published {
         version,
-        upload: row.try_get(5)?,
-        chunks: row.try_get(6)?,
+        upload: upload(5)?,
+        file: upload(7)?,
     })
 }

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
+use jiff::Timestamp;
 use sqlx::{AssertSqlSafe, Row, any::AnyRow};
 
 use super::{Database, READ_DEADLINE};
 use crate::{
     RawBlock, Snapshot, StoreError, StoredEvent,
-    column::{from_number, from_text, from_time, number, text},
+    column::{from_number, from_text, from_time, number, text, time},
 };
 
 const MAX_EVENTS: i64 = 10_000;
@@ -79,6 +80,34 @@ impl Database {
             }
         }
         Ok(events)
+    }
+
+    /// Up to `limit` events of any case, each with its case's id and without its blocks, by time.
+    /// They begin at `since`, or else just after the last of an earlier page.
+    pub async fn events_since(
+        &self,
+        since: Timestamp,
+        after: Option<&(String, StoredEvent)>,
+        limit: usize,
+    ) -> Result<Vec<(String, StoredEvent)>, StoreError> {
+        let (at, case, epoch, seq) = after.map_or((since, "", 0, 0), |(case, last)| {
+            (last.at, case, last.epoch, last.seq)
+        });
+        let statement = sqlx::query(
+            "SELECT epoch, seq, at, kind, actor, detail, case_id FROM events
+             WHERE at >= $1 AND (at, case_id, epoch, seq) > ($1, $2, $3, $4)
+             ORDER BY at, case_id, epoch, seq LIMIT $5",
+        );
+        let statement = statement
+            .bind(time(at))
+            .bind(text(case))
+            .bind(number(epoch))
+            .bind(number(seq))
+            .bind(number(limit));
+        let rows = self.fetch(BULK_DEADLINE, statement).await?;
+        rows.iter()
+            .map(|row| Ok((from_text(row.try_get(6)?), event(row)?)))
+            .collect()
     }
 
     /// Without `with_bytes`, each snapshot's bytes are left empty.

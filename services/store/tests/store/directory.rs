@@ -1,91 +1,116 @@
 //! The shared PSAP directory.
 
 use bytes::Bytes;
-use mayday_store::{Database, DirectoryVersion, MAX_DIRECTORY_BYTES, StoreError};
+use mayday_store::{Database, DirectoryChange, DirectoryVersion, MAX_DIRECTORY_BYTES, StoreError};
 use tokio::task::JoinSet;
 
 use crate::site::*;
 
 on_both!(
-    a_tool_publishes_beside_a_node,
-    publishers_at_once_each_get_a_version
+    an_edit_keeps_the_file_that_it_was_made_to,
+    of_publishers_at_once_only_one_succeeds
 );
 
 /// FIPS 180's example, the hash of "abc".
 const ABC: &str = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad";
 
-async fn a_tool_publishes_beside_a_node(site: Site) {
-    let store = site.open("a").await;
-    assert_eq!(store.directory().await.unwrap(), None);
-    let first = store
-        .publish_directory("abc".into(), true, "a", at(1))
-        .await
-        .unwrap();
+fn edit(after: u64, bytes: impl Into<Bytes>) -> DirectoryChange<'static> {
+    DirectoryChange {
+        after: Some(after),
+        bytes: bytes.into(),
+        file: None,
+        by: "admin",
+        at: at(2),
+    }
+}
+
+async fn with_a_file(site: &Site) -> Database {
+    let database = Database::connect(&site.settings("a")).await.unwrap();
+    assert_eq!(database.directory().await.unwrap(), None);
+    let file = DirectoryChange {
+        after: None,
+        file: Some("abc".into()),
+        by: "a",
+        at: at(1),
+        ..edit(0, "abc")
+    };
     let expected = DirectoryVersion {
         version: 1,
         sha256: ABC.into(),
         file_sha256: Some(ABC.into()),
-        published_at: at(1),
-        published_by: "a".into(),
+        file_at: at(1),
+        file_by: "a".into(),
     };
-    assert_eq!(first, expected);
+    assert_eq!(
+        database.publish_directory(file).await.unwrap(),
+        Some(expected)
+    );
+    database
+}
 
-    let tool = Database::connect(&site.settings("a")).await.unwrap();
+async fn an_edit_keeps_the_file_that_it_was_made_to(site: Site) {
+    let database = with_a_file(&site).await;
+    let publish = async |change| database.publish_directory(change).await.unwrap().unwrap();
+    for after in 1..4 {
+        publish(edit(after, "edited")).await;
+    }
     let large: Bytes = (0..2_500_000_u32).map(|n| (n % 251) as u8).collect();
-    let second = tool
-        .publish_directory(large.clone(), false, "admin", at(2))
-        .await
-        .unwrap();
+    let fifth = publish(edit(4, large.clone())).await;
+    assert!(fifth.is_edited() && fifth.file_by == "a" && fifth.file_at == at(1));
+    assert!(database.directory().await.unwrap() == Some((fifth.clone(), large)));
     assert_eq!(
-        (second.version, second.file_sha256.as_deref()),
-        (2, Some(ABC))
+        database.directory_file().await.unwrap(),
+        Some((fifth, "abc".into()))
     );
-    assert_eq!(
-        store.directory_version().await.unwrap().as_ref(),
-        Some(&second)
-    );
-    assert!(store.directory().await.unwrap() == Some((second, large)));
 
     site.sql("DELETE FROM directory_chunks WHERE ordinal = 1")
         .await;
     assert!(matches!(
-        store.directory().await,
-        Err(StoreError::DirectoryDamaged(2))
+        database.directory().await,
+        Err(StoreError::DirectoryDamaged(5))
     ));
-    let oversized = store
-        .publish_directory(vec![0; MAX_DIRECTORY_BYTES + 1].into(), false, "a", at(3))
+    let oversized = database
+        .publish_directory(edit(5, vec![0; MAX_DIRECTORY_BYTES + 1]))
         .await;
     assert!(matches!(
         oversized,
         Err(StoreError::DirectoryTooLarge { .. })
     ));
+
+    publish(DirectoryChange {
+        file: Some("new file".into()),
+        ..edit(5, "merged")
+    })
+    .await;
+    publish(edit(6, "edited again")).await;
+    assert_eq!(
+        database.directory_file().await.unwrap().unwrap().1,
+        "new file"
+    );
+    assert_eq!(site.count("directory_chunks").await.unwrap(), 3);
 }
 
-async fn publishers_at_once_each_get_a_version(site: Site) {
-    let store = site.open("a").await;
-    // An upload that was abandoned long ago.
-    site.sql("INSERT INTO directory_chunks VALUES (1, 0, 0, 'x')")
-        .await;
+async fn of_publishers_at_once_only_one_succeeds(site: Site) {
+    let database = with_a_file(&site).await;
     let publishers = (0..5)
-        .map(|n| (n, store.clone()))
-        .map(|(n, store)| async move {
+        .map(|n| (n, database.clone()))
+        .map(|(n, database)| async move {
             let bytes = Bytes::from(format!("directory {n}"));
-            (
-                store
-                    .publish_directory(bytes.clone(), false, "a", at(n))
-                    .await
-                    .unwrap(),
-                bytes,
-            )
+            let published = database
+                .publish_directory(edit(1, bytes.clone()))
+                .await
+                .unwrap();
+            published.map(|version| (version, bytes))
         });
     let mut published = JoinSet::from_iter(publishers).join_all().await;
-    published.sort_by_key(|(published, _)| published.version);
-    assert!(
-        published
-            .iter()
-            .map(|(published, _)| published.version)
-            .eq(1..=5)
-    );
-    assert_eq!(store.directory().await.unwrap(), published.pop());
-    assert_eq!(site.count("directory_chunks").await.unwrap(), 2);
+    published.retain(Option::is_some);
+    assert_eq!(published, [database.directory().await.unwrap()]);
+
+    // A day later the others' uploads count as abandoned.
+    let later = DirectoryChange {
+        at: at(100_000_000_000_000),
+        ..edit(2, "later")
+    };
+    database.publish_directory(later).await.unwrap().unwrap();
+    assert_eq!(site.count("directory_chunks").await.unwrap(), 3);
 }

@@ -2,12 +2,16 @@
 
 use std::cmp::Reverse;
 
-use mayday_store::{Cursor, Filter, Summary};
+use mayday_store::{AnyOf, Cursor, Filter, Summary};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::site::*;
 
-on_both!(pages_agree_with_the_filter_in_memory);
+on_both!(
+    pages_agree_with_the_filter_in_memory,
+    cases_closed_by_an_earlier_release_become_searchable,
+    events_are_paged_by_time
+);
 
 fn maybe(random: &mut StdRng, chance: f64) -> Option<String> {
     random
@@ -33,11 +37,14 @@ async fn pages_agree_with_the_filter_in_memory(site: Site) {
             opened_at: at(random.random_range(0..20)),
             state: maybe(random, 1.0).unwrap(),
             trigger: maybe(random, 1.0).unwrap(),
-            priority: -1,
+            priority: random.random_range(-1..1),
             caller: maybe(random, 0.8),
             vin: maybe(random, 0.8),
             country: maybe(random, 0.8),
             psap: maybe(random, 0.8),
+            outcome: maybe(random, 0.8),
+            advisor: maybe(random, 0.8),
+            plate: maybe(random, 0.8),
         };
         cases.push((case.id.clone(), case.summary.clone()));
         drop(store.write(case));
@@ -46,7 +53,7 @@ async fn pages_agree_with_the_filter_in_memory(site: Site) {
     cases.sort_by_key(|(id, summary)| Reverse((summary.opened_at, id.clone())));
 
     let mut listed = 0;
-    for _ in 0..80 {
+    for _ in 0..120 {
         let mut filter = Filter {
             state: maybe(random, 0.2),
             trigger: maybe(random, 0.2),
@@ -54,6 +61,15 @@ async fn pages_agree_with_the_filter_in_memory(site: Site) {
             vin: maybe(random, 0.2),
             country: maybe(random, 0.2),
             psap: maybe(random, 0.2),
+            outcome: maybe(random, 0.1),
+            advisor: maybe(random, 0.1),
+            priority: random.random_bool(0.2).then_some(-1),
+            any_of: random.random_bool(0.3).then(|| AnyOf {
+                id: cases[random.random_range(0..150)].0.clone(),
+                vin: maybe(random, 0.5).unwrap_or_default(),
+                plate: maybe(random, 0.5).unwrap_or_default(),
+                callers: (0..2).filter_map(|_| maybe(random, 0.5)).collect(),
+            }),
             since: random
                 .random_bool(0.3)
                 .then(|| at(random.random_range(0..10))),
@@ -99,6 +115,71 @@ async fn pages_agree_with_the_filter_in_memory(site: Site) {
         listed > 1000,
         "the filters were too narrow to show anything"
     );
+}
+
+async fn cases_closed_by_an_earlier_release_become_searchable(site: Site) {
+    let store = site.open("a").await;
+    for number in 0..250 {
+        let mut case = write(&number.to_string(), 1, 1);
+        case.summary.state = if number == 0 { "open" } else { "closed" }.into();
+        case.document = (number % 50).to_string();
+        drop(store.write(case));
+    }
+    drained(&store).await;
+    let summarise = |document: &str| Summary {
+        outcome: (document != "1").then(|| format!("outcome {document}")),
+        plate: (document == "2").then(|| "MAY112".into()),
+        ..Summary::default()
+    };
+    for expected in [200, 49, 0] {
+        assert_eq!(
+            store.database().fill_summaries(summarise).await.unwrap(),
+            expected
+        );
+    }
+    let outcome = Filter {
+        outcome: Some("outcome 0".into()),
+        ..Filter::default()
+    };
+    assert_eq!(store.cases(&outcome).await.unwrap().len(), 4);
+    let plate = Filter {
+        any_of: Some(AnyOf {
+            plate: "MAY112".into(),
+            ..AnyOf::default()
+        }),
+        ..Filter::default()
+    };
+    assert_eq!(store.cases(&plate).await.unwrap().len(), 5);
+}
+
+async fn events_are_paged_by_time(site: Site) {
+    let store = site.open("a").await;
+    for (id, revision, time) in [
+        ("a", 1, 4),
+        ("b", 1, 5),
+        ("c", 1, 5),
+        ("c", 2, 5),
+        ("a", 2, 6),
+    ] {
+        let mut case = write(id, 1, revision);
+        case.events[0].at = at(time);
+        drop(store.write(case));
+    }
+    drained(&store).await;
+    let (database, mut events) = (store.database(), Vec::new());
+    for expected in [2, 2, 0] {
+        let page = database
+            .events_since(at(5), events.last(), 2)
+            .await
+            .unwrap();
+        assert_eq!(page.len(), expected);
+        events.extend(page);
+    }
+    let names: Vec<_> = events
+        .iter()
+        .map(|(case, event)| format!("{case}{}", event.seq))
+        .collect();
+    assert_eq!(names, ["b1", "c1", "c2", "a2"]);
 }
 
 #[test]
