@@ -3,6 +3,7 @@
 
 mod harness;
 
+mod api;
 mod bad_sip;
 mod bridging;
 mod callbacks;

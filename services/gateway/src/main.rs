@@ -6,6 +6,7 @@ mod commands;
 mod config;
 mod error;
 mod http;
+mod live;
 mod media;
 mod metrics;
 mod node;

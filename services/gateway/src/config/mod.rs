@@ -1,5 +1,6 @@
 //! The configuration's keys and their defaults.
 
+mod console;
 mod http;
 mod load;
 mod media;
@@ -15,6 +16,7 @@ use mayday_case::{Policy, Provider, Rules};
 use mayday_routing::lost;
 use serde::Deserialize;
 
+pub use console::Tiles;
 pub use http::Http;
 pub use load::read_file;
 pub use mayday_access::Role;
@@ -35,6 +37,8 @@ pub struct Config {
     pub sip: Sip,
     pub media: Media,
     pub routing: Routing,
+    #[serde(default)]
+    pub console: console::Console,
     #[serde(default)]
     pub policy: Policy,
     #[serde(default)]

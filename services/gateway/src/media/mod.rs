@@ -14,7 +14,7 @@ use std::sync::{Arc, Mutex};
 
 use mayday_room::{Counters, Identity};
 
-pub use room::{Room, Speakers};
+pub use room::Room;
 pub use voice::Voice;
 
 use crate::config::Media;

@@ -15,6 +15,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 
 use super::Node;
 use super::owner::Mail;
+use crate::live::{self, Question};
 
 const RETRY: Duration = Duration::from_millis(25);
 
@@ -51,6 +52,7 @@ pub enum Ask {
         actor: String,
     },
     Document,
+    Speaking,
     /// Answered once there is a request that is not among `known`.
     Requests {
         report: ReportId,
@@ -76,6 +78,7 @@ pub enum Answer {
         on_disk: bool,
     },
     Document(String),
+    Speaking(Vec<mayday_case::LegId>),
     Voice {
         leg: LegId,
         sdp: String,
@@ -113,6 +116,7 @@ pub(super) enum Post {
     },
     /// A response to such a message, to be sent from the socket that it came to.
     Transmit(Transmit),
+    Live(Question),
 }
 
 fn encode(message: &impl Serialize) -> Bytes {
@@ -239,6 +243,19 @@ impl Node {
         }
     }
 
+    /// Puts a question to a node, which may be this one.
+    pub async fn consult(
+        &self,
+        node: &NodeId,
+        question: Question,
+        patience: Duration,
+    ) -> Option<Bytes> {
+        self.cluster
+            .ask(node, encode(&Post::Live(question)), patience)
+            .await
+            .ok()
+    }
+
     pub(super) fn tell(&self, node: &NodeId, post: &Post) {
         self.cluster.tell(node, encode(post));
     }
@@ -272,6 +289,10 @@ impl Node {
                 }
             }
             Ok(Post::Transmit(transmit)) => self.sip.send(transmit, None),
+            Ok(Post::Live(question)) => {
+                let node = self.clone();
+                tokio::spawn(async move { reply.send(live::answer(&node, question).await) });
+            }
             Err(_) => {
                 tracing::warn!(%from, "another node sent a message that this release can't read")
             }

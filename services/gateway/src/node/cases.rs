@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
-use serde_json::Value;
 use tokio::sync::mpsc;
 use tokio::task::AbortHandle;
 
@@ -75,11 +74,12 @@ impl Handle {
     }
 
     /// Without their blocks.
-    pub fn recent_events(&self) -> Vec<Value> {
-        lock(&self.shown)
-            .events
+    pub fn events_since(&self, since: jiff::Timestamp) -> Vec<mayday_store::StoredEvent> {
+        let events = &lock(&self.shown).events;
+        events
             .iter()
-            .map(super::event_json)
+            .filter(|event| event.at >= since)
+            .cloned()
             .collect()
     }
 

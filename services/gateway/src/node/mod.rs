@@ -26,10 +26,12 @@ use mayday_transport::{Listener, Sender};
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
 
-pub use record::event_json;
+pub use cases::Handle;
+pub use record::{event_json, without_blocks};
 
 use crate::config::Config;
 use crate::error::{Context, Result};
+use crate::live::{self, Live};
 use crate::media::{Engine, Voice};
 use crate::routing::{Router, probes, probes::Probes, reload};
 use cases::Cases;
@@ -50,6 +52,7 @@ pub struct Node {
     pub probes: Probes,
     pub sip: Sender,
     pub cases: Cases,
+    pub live: Live,
     /// Asks for the directory's file to be read again.
     pub reload: Notify,
     media: Arc<Engine>,
@@ -122,6 +125,7 @@ impl Node {
             probes: Probes::default(),
             sip: sip.sender(),
             cases: Cases::default(),
+            live: Live::default(),
             reload: Notify::new(),
             media: Arc::new(
                 Engine::start(&config.media, move || {
@@ -153,6 +157,7 @@ impl Node {
         node.telemetry
             .observe(move || Some(observed.upgrade()?.readings()));
 
+        reload::begin(&node, source).await;
         // A redial or a BYE must find the case that this node had before it restarted.
         if !node.cluster.is_shared() {
             let _ = tokio::time::timeout(RESTORE_PATIENCE, node.rescue()).await;
@@ -162,7 +167,9 @@ impl Node {
         let mut tasks = JoinSet::new();
         tasks.spawn(node.clone().heed(notices));
         tasks.spawn(node.clone().keep_rescuing());
-        tasks.spawn(reload::run(node.clone(), source));
+        tasks.spawn(reload::run(node.clone()));
+        tasks.spawn(live::run(node.clone()));
+        tasks.spawn(crate::http::index_old_cases(node.clone()));
         tasks.spawn(probes::run(node.clone()));
         tasks.spawn(node.clone().prepare_prompt());
         for (_, tls) in &node.certificates {

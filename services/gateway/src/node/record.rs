@@ -39,6 +39,14 @@ impl Listing {
                 .as_ref()
                 .and_then(|route| route.place.country.clone()),
             psap: view.psap.as_ref().map(|psap| psap.id.clone()),
+            outcome: view.outcome.clone(),
+            advisor: view.advisor.clone(),
+            plate: view
+                .report
+                .vehicle
+                .plate
+                .as_deref()
+                .map(mayday_subscribers::plate_key),
         };
         Self {
             summary,
@@ -70,7 +78,7 @@ pub(super) fn event_write(event: Event) -> EventWrite {
     }
 }
 
-pub(super) fn without_blocks(epoch: u64, event: &EventWrite) -> StoredEvent {
+pub fn without_blocks(epoch: u64, event: &EventWrite) -> StoredEvent {
     let (kind, actor, detail) = (
         event.kind.clone(),
         event.actor.clone(),
@@ -90,6 +98,7 @@ pub(super) fn without_blocks(epoch: u64, event: &EventWrite) -> StoredEvent {
 pub fn event_json(event: &StoredEvent) -> Value {
     let mut fields: Map<String, Value> = serde_json::from_str(&event.detail).unwrap_or_default();
     let own = [
+        ("event_id", json!(format!("{}.{}", event.epoch, event.seq))),
         ("at", json!(event.at)),
         ("kind", json!(event.kind)),
         ("actor", json!(event.actor)),

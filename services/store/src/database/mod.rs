@@ -22,7 +22,7 @@ use tokio::{
 pub use self::access::{
     AccountChange, AccountKind, AccountRow, AuditFilter, AuditRow, RosterRows, SessionRow,
 };
-pub use self::directory::{DirectoryVersion, MAX_DIRECTORY_BYTES};
+pub use self::directory::{DirectoryChange, DirectoryVersion, MAX_DIRECTORY_BYTES};
 pub use self::subscribers::{SubscriberFilter, SubscriberImport, SubscriberRow, SubscriberTable};
 use self::{pool::Pool, target::Target};
 use crate::{Settings, StoreError, folder};

@@ -15,7 +15,7 @@ use crate::{StoreError, folder};
 
 /// The files of `migrations/`, in order, each with the SQLite file that it is for. A
 /// migration's version is its place here, from 1.
-const MIGRATIONS: [(&str, &str, &str); 5] = [
+const MIGRATIONS: [(&str, &str, &str); 6] = [
     (
         "cases",
         MAIN_FILE,
@@ -40,6 +40,11 @@ const MIGRATIONS: [(&str, &str, &str); 5] = [
         "access",
         MAIN_FILE,
         include_str!("../../../../migrations/0005_access.sql"),
+    ),
+    (
+        "search",
+        MAIN_FILE,
+        include_str!("../../../../migrations/0006_search.sql"),
     ),
 ];
 

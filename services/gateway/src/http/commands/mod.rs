@@ -20,10 +20,6 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-pub use call::{bridge, call_back, request};
-pub use desk::{close, merge};
-pub use voice::join;
-
 use super::cases::{document, raw};
 use crate::node::Node;
 use crate::node::ask::{Answer, Ask, Unanswered};

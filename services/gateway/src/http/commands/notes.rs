@@ -81,7 +81,10 @@ async fn add_to_record(node: &Node, id: &str, note: Note) -> Outcome {
         case.insert("notes".to_owned(), json!(notes));
         let new = Value::Object(case).to_string();
         match node.store.database().amend(id, &old, &new, &event).await {
-            Ok(true) => return raw(new).map(Json),
+            Ok(true) => {
+                crate::live::show_amendment(node, id, &new).await;
+                return raw(new).map(Json);
+            }
             Ok(false) => {}
             Err(error) => {
                 return Err(unavailable(format!(

@@ -169,6 +169,7 @@ impl Owner {
             ))
         });
         self.revision += 1;
+        self.node.live.journal.note(&self.handle, &self.events);
         self.node.store.write(CaseWrite {
             id: self.handle.id.clone(),
             epoch: self.handle.epoch,
