@@ -1,7 +1,5 @@
 //! Digest authentication as a client (RFC 3261 22, RFC 7616, RFC 8760).
 
-use std::fmt;
-
 use md5::Md5;
 use sha2::{Digest as _, Sha256, Sha512_256};
 
@@ -40,12 +38,6 @@ struct Challenge {
     /// Requests up to this CSeq were sent before it came.
     came_after: u32,
     is_proven: bool,
-}
-
-impl fmt::Debug for Digest {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Digest").finish_non_exhaustive()
-    }
 }
 
 impl Digest {

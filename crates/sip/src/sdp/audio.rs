@@ -19,7 +19,7 @@ const LONGEST_ASKED: u16 = 60;
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Codecs {
     codecs: Vec<Format>,
-    /// A bit for each dynamic number that the peer has given a meaning. None may ever be given
+    /// A bit for each dynamic number that either side has given a meaning. None may ever be given
     /// another (RFC 3264 8.3.2).
     #[serde(default)]
     spent: u32,
@@ -121,13 +121,14 @@ impl Codecs {
                 && number != audio.events_payload_type
         });
         self.spent |= section.numbers().fold(0, |all, number| all | bit(number));
+        if is_answer {
+            let offered = self.codecs.iter();
+            self.spent |= offered.fold(0, |all, ours| all | bit(ours.payload_type));
+        }
         let mut displaced = Vec::new();
         for (index, ours) in self.codecs.iter_mut().enumerate() {
             match theirs.iter().find(|format| is_same(ours, format)) {
-                Some(format) => {
-                    self.spent |= bit(ours.payload_type) * u32::from(is_answer);
-                    ours.payload_type = format.payload_type;
-                }
+                Some(format) => ours.payload_type = format.payload_type,
                 None if section.numbers().any(|n| n == ours.payload_type) => displaced.push(index),
                 None => {}
             }

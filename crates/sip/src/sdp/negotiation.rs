@@ -1,6 +1,6 @@
 //! What a leg remembers from one offer and answer to the next.
 
-use std::fmt::{self, Write};
+use std::fmt::Write;
 use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
@@ -35,7 +35,7 @@ pub(super) struct Line {
     pub mid: Option<String>,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Negotiation {
     pub local: SocketAddr,
     #[serde(flatten)]
@@ -66,16 +66,6 @@ pub(crate) struct Negotiation {
     /// Those of the last offer that we answered.
     #[serde(skip)]
     pub preconditions: Preconditions,
-}
-
-/// What was last sent may hold keys.
-impl fmt::Debug for Negotiation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Negotiation")
-            .field("streams", &self.streams)
-            .field("agreed", &self.agreed)
-            .finish_non_exhaustive()
-    }
 }
 
 impl Stream {

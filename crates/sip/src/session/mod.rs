@@ -16,6 +16,7 @@ mod timer;
 mod transfer;
 
 use std::collections::VecDeque;
+use std::fmt;
 use std::net::SocketAddr;
 
 use emergency_data::{Dialect, Envelope};
@@ -64,7 +65,7 @@ enum Phase {
 }
 
 /// Serialises to all that another node needs in order to [`resume`](Session::resume) the leg.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Session {
     phase: Phase,
     call_id: String,
@@ -118,6 +119,16 @@ pub struct Session {
     acks: VecDeque<(Request, Hop)>,
     #[serde(skip)]
     events: VecDeque<Event>,
+}
+
+/// Its messages hold keys, credentials and personal data.
+impl fmt::Debug for Session {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Session")
+            .field("phase", &self.phase)
+            .field("tag", &self.tag)
+            .finish_non_exhaustive()
+    }
 }
 
 impl Session {

@@ -1,14 +1,16 @@
 //! One session on a node of its own, with a clock that jumps from deadline to deadline.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
 
 use emergency_data::{Block, BlockKind, Dialect, Envelope, Format};
 use jiff::Timestamp;
 use mayday_codec::Codec;
 use mayday_sip::{
-    Dial, Event, Invitation, Io, Message, Session, Setup, Source, Transmit, Transport, parse, sdp,
+    Dial, Event, Invitation, Io, Message, Options, Session, Setup, Source, Transmit, Transport,
+    parse, sdp,
 };
+use mayday_srtp::Fingerprint;
 use rand::{SeedableRng, rngs::StdRng};
 
 use crate::peer::{self, PEER, Seen, Text};
@@ -20,6 +22,26 @@ pub struct Node {
     pub address: SocketAddr,
     pub rng: StdRng,
     pub transmits: Vec<Transmit>,
+    pub options: Options,
+    /// With these it has every codec, text, video and DTLS. Without, only G.711.
+    pub ports: Option<Ports>,
+}
+
+/// Audio is on the first port, text 10 above it and video 20.
+pub struct Ports(SocketAddr);
+
+impl sdp::Ports for Ports {
+    fn port(&mut self, medium: sdp::Medium, peer: Option<IpAddr>) -> Option<SocketAddr> {
+        let ip = match peer {
+            Some(IpAddr::V6(_)) => Ipv6Addr::LOCALHOST.into(),
+            _ => self.0.ip(),
+        };
+        Some(SocketAddr::new(ip, self.0.port() + 10 * medium as u16))
+    }
+
+    fn fingerprint(&self) -> Fingerprint {
+        Fingerprint::of(self.0.to_string().as_bytes())
+    }
 }
 
 impl Node {
@@ -29,22 +51,45 @@ impl Node {
             address: address.parse().unwrap(),
             rng: StdRng::seed_from_u64(seed),
             transmits: Vec::new(),
+            options: Options::NONE,
+            ports: None,
         }
     }
 
+    pub fn with(options: Options) -> Self {
+        Self {
+            options,
+            ports: Some(Ports(([127, 0, 0, 1], 4000).into())),
+            ..Self::default()
+        }
+    }
+
+    pub fn full() -> Self {
+        Self::with(Options::NONE)
+    }
+
     pub fn io(&mut self) -> Io<'_> {
-        Io::new(self.now, self.address, &mut self.rng, &mut self.transmits)
+        Io {
+            options: &self.options,
+            ports: self
+                .ports
+                .as_mut()
+                .map(|ports| ports as &mut dyn sdp::Ports),
+            ..Io::new(self.now, self.address, &mut self.rng, &mut self.transmits)
+        }
     }
 
     pub fn setup(&self, tag: &str) -> Setup {
+        let is_spoken =
+            |(_, codec): &(u8, Codec)| self.ports.is_some() || Codec::G711.contains(codec);
+        let codecs = Codec::offer().filter(is_spoken);
         Setup {
             tag: tag.into(),
             user: "case".into(),
             media: SocketAddr::new(self.address.ip(), 4000),
-            codecs: vec![
-                sdp::Format::of(8, Codec::Pcma),
-                sdp::Format::of(0, Codec::Pcmu),
-            ],
+            codecs: codecs
+                .map(|(number, codec)| sdp::Format::of(number, codec))
+                .collect(),
         }
     }
 }
@@ -96,10 +141,13 @@ pub struct Leg {
 
 impl Leg {
     pub fn invited_from(invite: &Text, source: Source) -> Self {
+        Self::invited_on(Node::default(), invite, source)
+    }
+
+    pub fn invited_on(mut node: Node, invite: &Text, source: Source) -> Self {
         let Message::Request(request) = read(invite, source) else {
             panic!("not a request")
         };
-        let mut node = Node::default();
         let session = Session::invited(
             &Invitation::new(request, source),
             node.setup("ours"),
@@ -134,12 +182,42 @@ impl Leg {
         leg
     }
 
+    /// The peer has called a node that has everything with these streams, and all is quiet.
+    #[track_caller]
+    pub fn offered(streams: &str) -> (Self, Seen) {
+        Self::called(Node::full(), &peer::invite().streams(streams))
+    }
+
+    /// As `offered`, with any INVITE.
+    #[track_caller]
+    pub fn called(node: Node, invite: &Text) -> (Self, Seen) {
+        let mut leg = Self::invited_on(node, invite, source(Transport::Udp));
+        let ok = leg.answer();
+        leg.exchange(&leg.request("ACK", 10), []);
+        leg.events();
+        (leg, ok)
+    }
+
+    /// The peer's UPDATE with these streams, and our response.
+    #[track_caller]
+    pub fn update(&mut self, cseq: u32, streams: &str, status: &str) -> Seen {
+        let [response] = self.exchange(&self.request("UPDATE", cseq).streams(streams), [status]);
+        response
+    }
+
+    pub fn media(&self) -> &sdp::Agreed {
+        self.session.media().unwrap()
+    }
+
     pub fn established() -> Self {
         Self::established_by(&peer::invite().audio(7000), source(Transport::Udp))
     }
 
     pub fn dialled(dial: Dial) -> (Self, Seen) {
-        let mut node = Node::default();
+        Self::dialled_on(Node::default(), dial)
+    }
+
+    pub fn dialled_on(mut node: Node, dial: Dial) -> (Self, Seen) {
         let session = Session::dial(dial, node.setup("ours"), &mut node.io()).unwrap();
         let mut leg = Self {
             session,
@@ -195,6 +273,7 @@ impl Leg {
         assert_eq!(serde_json::to_string(&self.session).unwrap(), snapshot);
         self.node.address = address.parse().unwrap();
         let media = SocketAddr::new(self.node.address.ip(), 4002);
+        self.node.ports = self.node.ports.take().map(|_| Ports(media));
         self.act(|session, io| session.resume(media, io))
     }
 

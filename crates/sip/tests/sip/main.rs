@@ -3,7 +3,10 @@
 
 mod answering;
 mod calling;
+mod codecs;
+mod dialling;
 mod dialog;
+mod encryption;
 mod framing;
 mod info;
 mod leg;
@@ -11,8 +14,13 @@ mod link;
 mod offers;
 mod parsing;
 mod peer;
+mod preconditions;
 mod resuming;
+mod streams;
 mod targets;
+mod timers;
+mod transfer;
+mod trunk;
 
 use proptest::test_runner::{Config, RngSeed};
 

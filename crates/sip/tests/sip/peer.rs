@@ -95,6 +95,16 @@ impl Text {
         self.body("application/sdp", &sdp(port))
     }
 
+    /// SDP with these `m=` lines and their attributes, parted by `|`.
+    pub fn streams(self, streams: &str) -> Self {
+        let lines: String = streams
+            .split(" | ")
+            .map(|line| format!("{line}\r\n"))
+            .collect();
+        let head = sdp(1).replace("m=audio 1 RTP/AVP 8\r\n", "");
+        self.body("application/sdp", &(head + &lines))
+    }
+
     /// Adds an MSD beside any SDP.
     pub fn msd(self) -> Self {
         let sdp = match self.body.as_str() {
@@ -166,6 +176,12 @@ impl Seen {
         let values = self.headers(name);
         assert_eq!(values.len(), 1, "{name} in {}", self.head);
         values[0]
+    }
+
+    /// The lines of its body that begin so.
+    pub fn lines(&self, prefix: &str) -> Vec<&str> {
+        let lines = self.body.lines();
+        lines.filter(|line| line.starts_with(prefix)).collect()
     }
 
     pub fn cseq(&self) -> u32 {
