@@ -46,11 +46,7 @@ impl Case {
         } in control.acks
         {
             if received == Some(false) && results.is_empty() {
-                self.fail_requests(
-                    |sent| sent.content_id == reference,
-                    "the vehicle could not read the request",
-                    turn,
-                );
+                self.block_unread(&reference, turn);
             }
             // A `send-data` succeeds by its data, whatever an ack says.
             for result in results.into_iter().filter(|result| !is_data(result)) {
@@ -77,20 +73,37 @@ impl Case {
         );
     }
 
-    /// The results for a repeated action are taken in the order of its requests.
+    fn block_unread(&mut self, reference: &str, turn: &mut Turn) {
+        self.relay
+            .solicitations
+            .retain(|sent| sent.content_id != reference);
+        let details = "the vehicle could not read the request";
+        let answer = |_: &Origin, sent: &Sent, item: &Item| {
+            (sent.block_of(item) == reference)
+                .then(|| failure(&item.request.action, Reason::Unable, details))
+        };
+        self.answer_requests(GATEWAY, answer, turn);
+    }
+
+    /// A result is for the request in the block that it names. A vehicle may also answer a whole
+    /// message under one Content-ID, and a repeated action's results are then taken in order.
     fn take_result(&mut self, reference: &str, mut result: ActionResult, turn: &mut Turn) {
         if !result.success {
             result.reason.get_or_insert(Reason::Unable);
         }
         if result.action == Action::SendData {
             self.relay
-                .end_solicitation(|sent| sent.content_id == reference);
+                .end_solicitation(|sent| sent.has_block(reference));
         }
         let mut unused = Some(result);
-        let answer = |_: &Origin, sent: &Sent, request: &Request| {
-            unused.take_if(|result| sent.content_id == reference && result.action == request.action)
-        };
-        self.answer_requests(Role::Vehicle.as_str(), answer, turn);
+        for is_exact in [true, false] {
+            let answer = |_: &Origin, sent: &Sent, item: &Item| {
+                let is_named =
+                    sent.block_of(item) == reference || !is_exact && sent.has_block(reference);
+                unused.take_if(|result| is_named && result.action == item.request.action)
+            };
+            self.answer_requests(Role::Vehicle.as_str(), answer, turn);
+        }
         if let Some(ActionResult {
             action, success, ..
         }) = unused
@@ -106,7 +119,7 @@ impl Case {
     /// Fresh data has gone to everyone, so it answers each asker's oldest request for it.
     pub(crate) fn answer_with_data(&mut self, fresh: &Fresh, turn: &mut Turn) {
         let mut answered = Vec::new();
-        let answer = |origin: &Origin, _: &Sent, request: &Request| {
+        let answer = |origin: &Origin, _: &Sent, Item { request, .. }: &Item| {
             let datatype = request
                 .datatype
                 .as_ref()
@@ -180,7 +193,7 @@ impl Case {
 
     fn fail_requests(&mut self, which: impl Fn(&Sent) -> bool, details: &str, turn: &mut Turn) {
         self.relay.solicitations.retain(|sent| !which(sent));
-        let answer = |_: &Origin, sent: &Sent, request: &Request| {
+        let answer = |_: &Origin, sent: &Sent, Item { request, .. }: &Item| {
             which(sent).then(|| failure(&request.action, Reason::Unable, details))
         };
         self.answer_requests(GATEWAY, answer, turn);
@@ -191,7 +204,7 @@ impl Case {
     fn answer_requests(
         &mut self,
         actor: &str,
-        mut answer: impl FnMut(&Origin, &Sent, &Request) -> Option<ActionResult>,
+        mut answer: impl FnMut(&Origin, &Sent, &Item) -> Option<ActionResult>,
         turn: &mut Turn,
     ) {
         let mut results = Vec::new();
@@ -202,7 +215,7 @@ impl Case {
         } in &mut self.relay.batches
         {
             for item in items.iter_mut().filter(|item| item.answer.is_none()) {
-                item.answer = answer(origin, sent, &item.request);
+                item.answer = answer(origin, sent, item);
                 results.extend(item.answer.clone().map(|result| (item.id, result)));
             }
         }

@@ -2,16 +2,15 @@
 
 use std::time::Duration;
 
-use emergency_data::CrashReport;
 use jiff::Timestamp;
-use mayday_announcement::{Facts, Nearby, Prompt, Utterance};
+use mayday_announcement::Prompt;
 use serde::{Deserialize, Serialize};
 
 use crate::bridge::Phase;
 use crate::case::Turn;
 use crate::event::GATEWAY;
 use crate::leg::Leg;
-use crate::{Case, DataStatus, Effect, LegId, LegState, Mix, Role, Rules, Trigger, What};
+use crate::{Case, DataStatus, Effect, LegId, LegState, Mix, Role, Trigger, What};
 
 const PROMPT_PAUSE: Duration = Duration::from_secs(4);
 /// Speech that has not ended by then is taken to have, as it may be going nowhere.
@@ -292,87 +291,5 @@ impl Case {
             utterance,
             repeat_after: topic.repeats().then_some(PROMPT_PAUSE),
         });
-    }
-
-    /// The data in words, in the PSAP's language.
-    pub(crate) fn script(&self, rules: &Rules) -> Utterance {
-        rules
-            .phrasebooks
-            .announcement(self.psap_language(), &self.facts(&self.report(), rules))
-    }
-
-    fn facts<'a>(&'a self, report: &'a CrashReport, rules: &'a Rules) -> Facts<'a> {
-        let town = self
-            .bridge
-            .route
-            .as_ref()
-            .and_then(|route| route.place.town.as_ref());
-        Facts {
-            provider: &rules.provider.name,
-            automatic: self.trigger == Trigger::Automatic,
-            report,
-            address: self.address(),
-            town: town.map(|town| Nearby {
-                name: town.name.clone(),
-                distance_m: town.distance_m,
-                bearing: town.bearing,
-            }),
-            callback_number: self
-                .caller
-                .number
-                .as_ref()
-                .map(|number| number.as_str())
-                .or_else(|| self.subscription.record.as_ref()?.number.as_deref()),
-            voice_connected: self.has_occupants(),
-        }
-    }
-
-    pub(crate) fn address(&self) -> Option<String> {
-        let civic = || {
-            self.data
-                .locations
-                .iter()
-                .flatten()
-                .find_map(|location| location.report().place.address)
-        };
-        self.data.report.place.address.clone().or_else(civic)
-    }
-
-    fn psap_language(&self) -> &str {
-        let psap = self.current_psap().map(|call| &call.psap).or(self
-            .bridge
-            .route
-            .as_ref()
-            .map(|route| &route.psap));
-        psap.and_then(|psap| psap.language.as_deref())
-            .unwrap_or("en")
-    }
-
-    pub(crate) fn known_language(&self) -> Option<String> {
-        let from_data = self
-            .data
-            .report
-            .persons
-            .iter()
-            .find_map(|person| person.language.as_deref());
-        from_data
-            .into_iter()
-            .chain(self.language.as_deref())
-            .chain(
-                self.subscription
-                    .record
-                    .iter()
-                    .filter_map(|record| record.language.as_deref()),
-            )
-            .find_map(mayday_announcement::language_code)
-    }
-
-    fn language_of(&self, leg: LegId, rules: &Rules) -> String {
-        let own = || rules.provider.languages.first().cloned();
-        match self.leg(leg).map(Leg::role) {
-            Some(Role::Psap) => self.psap_language().to_owned(),
-            Some(Role::Vehicle) => self.known_language().or_else(own).unwrap_or_default(),
-            _ => own().unwrap_or_default(),
-        }
     }
 }

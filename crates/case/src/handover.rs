@@ -28,9 +28,8 @@ impl Case {
         let Some(format) = format else { return parcel };
         self.add_location(&mut parcel, rules);
         self.add_vehicle_data(&mut parcel, format, rules);
-        if self.data.capabilities.is_some()
-            || format == Format::Veds && !self.data.abilities().0.is_empty()
-        {
+        // RFC 8148 7, 9.4: an NG-ACN call always has capabilities, and they always list VEDS.
+        if self.data.capabilities.is_some() || format == Format::Veds {
             self.add_capabilities(&mut parcel, format, rules);
         }
         self.add_own_blocks(&mut parcel, rules);

@@ -34,6 +34,7 @@ mod redirect;
 mod relay;
 mod request_log;
 mod rules;
+mod script;
 mod subscriber;
 mod transcript;
 mod transfer;

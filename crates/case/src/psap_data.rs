@@ -1,7 +1,7 @@
 //! Whether a PSAP has the data, and keeping it up to date.
 
-use emergency_data::Format;
 use emergency_data::control::Control;
+use emergency_data::{Block, Format};
 use jiff::Timestamp;
 use mayday_routing::{Profile, Psap, Rule};
 use serde::{Deserialize, Serialize};
@@ -91,6 +91,25 @@ impl PsapCall {
         acks.filter(|ack| self.sent.contains(&ack.reference))
             .map(|ack| ack.received)
     }
+}
+
+/// An INFO holds one MSD and one VEDS at most (RFC 8147 14.9.6, RFC 8148 14.7.6), so a block that
+/// has another of its format after it goes ahead, by itself.
+fn take_repeated_data(parcel: &mut Parcel) -> Option<Parcel> {
+    let blocks = &parcel.blocks;
+    let is_repeated = |block: &Block| {
+        block.kind.format().is_some()
+            && blocks
+                .iter()
+                .filter(|other| other.kind == block.kind)
+                .count()
+                > 1
+    };
+    let first = blocks.iter().position(is_repeated)?;
+    Some(Parcel {
+        blocks: vec![parcel.blocks.remove(first)],
+        ..Parcel::default()
+    })
 }
 
 impl Case {
@@ -191,7 +210,10 @@ impl Case {
             self.announce(leg, turn);
         }
         for format in formats {
-            let parcel = self.fresh_parcel(fresh, format, turn.rules);
+            let mut parcel = self.fresh_parcel(fresh, format, turn.rules);
+            while let Some(earlier) = take_repeated_data(&mut parcel) {
+                self.send_to_psap(leg, earlier, fresh.is_news, turn);
+            }
             self.send_to_psap(leg, parcel, fresh.is_news, turn);
         }
     }

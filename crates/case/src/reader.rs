@@ -15,6 +15,8 @@ use crate::{Case, Effect, LegState, Mix, Role, Rules};
 /// What a party that joins late is given. At 30 characters a second (RFC 4103 6), more would hold
 /// up what is being typed now.
 const CATCH_UP_CHARS: usize = 600;
+/// At one time. A synthesiser refuses much more.
+const MAX_SPOKEN_CHARS: usize = 900;
 /// A line that keeps another from being shown is finished after this pause, or after that wait.
 const PAUSE: Duration = Duration::from_secs(3);
 const LONGEST_WAIT: Duration = Duration::from_secs(15);
@@ -269,7 +271,7 @@ impl Case {
             .map(|line| line.text.as_str())
             .collect::<Vec<_>>()
             .join("\n");
-        text.chars().take(2 * CATCH_UP_CHARS).collect()
+        text.chars().take(MAX_SPOKEN_CHARS).collect()
     }
 
     /// A PSAP is given the latest of what the two cases typed. The others go on from here.

@@ -43,7 +43,21 @@ pub(crate) struct Sent {
     pub leg: LegId,
     pub id: u32,
     pub content_id: String,
+    /// The Content-IDs of all its control blocks, if it had several.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub blocks: Vec<String>,
     pub until: Timestamp,
+}
+
+impl Sent {
+    pub fn has_block(&self, content_id: &str) -> bool {
+        self.content_id == content_id || self.blocks.iter().any(|id| id == content_id)
+    }
+
+    /// The Content-ID under which the request went.
+    pub fn block_of(&self, item: &Item) -> &str {
+        self.blocks.get(item.block).unwrap_or(&self.content_id)
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -53,6 +67,9 @@ pub(crate) struct Item {
     /// In the case's log of requests.
     #[serde(default)]
     pub id: u32,
+    /// Which of the message's control blocks it went in.
+    #[serde(default)]
+    pub block: usize,
     pub answer: Option<ActionResult>,
 }
 
@@ -122,7 +139,8 @@ impl Case {
         }
     }
 
-    /// The requests of one block go on in one block, in order, and get one ack.
+    /// The requests of one block go on in one message, in order, and get one ack. A repeated action
+    /// begins a new block there (RFC 8148 7).
     pub(crate) fn relay_requests(
         &mut self,
         origin: Origin,
@@ -141,7 +159,7 @@ impl Case {
             .map(|batch| batch.items.len())
             .sum();
         let is_full = waiting + requests.len() > MAX_WAITING;
-        let (mut items, mut onward) = (Vec::new(), Vec::new());
+        let (mut items, mut onward) = (Vec::new(), Vec::<Vec<Request>>::new());
         for mut request in requests {
             if request.action == Action::SendData && request.datatype.is_none() {
                 let format = askers_format.or(self.data.format).unwrap_or(Format::Msd);
@@ -153,11 +171,17 @@ impl Case {
             let answer = self.objection(&translated, asker, is_full, turn.rules);
             match &answer {
                 Some(result) => self.record_result(GATEWAY, id, result.clone(), turn),
-                None => onward.push(translated),
+                None => match onward.last_mut() {
+                    Some(block) if block.iter().all(|other| other.action != translated.action) => {
+                        block.push(translated)
+                    }
+                    _ => onward.push(vec![translated]),
+                },
             }
             items.push(Item {
                 request,
                 id,
+                block: onward.len().saturating_sub(1),
                 answer,
             });
         }
@@ -174,16 +198,29 @@ impl Case {
         }
     }
 
-    fn send_requests(&mut self, leg: LegId, requests: Vec<Request>, turn: &mut Turn) -> Sent {
-        let for_data = requests.iter().filter_map(format_asked).count();
-        let content_id = self.new_content_id(turn.rules);
-        let controls = vec![(
-            content_id.clone(),
-            Control {
-                requests,
-                ..Control::default()
-            },
-        )];
+    fn send_requests(&mut self, leg: LegId, blocks: Vec<Vec<Request>>, turn: &mut Turn) -> Sent {
+        let (mut controls, mut for_data) = (Vec::new(), Vec::new());
+        for requests in blocks {
+            let content_id = self.new_content_id(turn.rules);
+            for_data.extend(
+                requests
+                    .iter()
+                    .filter_map(format_asked)
+                    .map(|_| content_id.clone()),
+            );
+            controls.push((
+                content_id,
+                Control {
+                    requests,
+                    ..Control::default()
+                },
+            ));
+        }
+        let mut blocks: Vec<String> = controls.iter().map(|(id, _)| id.clone()).collect();
+        let content_id = blocks.first().cloned().unwrap_or_default();
+        if blocks.len() == 1 {
+            blocks.clear();
+        }
         let id = self.send(
             leg,
             Parcel {
@@ -196,11 +233,15 @@ impl Case {
             leg,
             id,
             content_id,
+            blocks,
             until: turn.after(turn.rules.policy.request_timeout),
         };
         let owed = &mut self.relay.solicitations;
         owed.retain(|sent| sent.until > turn.now);
-        owed.extend(std::iter::repeat_n(sent.clone(), for_data));
+        owed.extend(for_data.into_iter().map(|content_id| Sent {
+            content_id,
+            ..sent.clone()
+        }));
         owed.drain(..owed.len().saturating_sub(MAX_WAITING));
         sent
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use emergency_data::control::Action;
+use emergency_data::control::{Action, Capability};
 use mayday_announcement::Prompt;
 use mayday_case::*;
 use mayday_routing::Rule;
@@ -377,4 +377,23 @@ fn a_window_too_long_for_the_calendar_never_ends() {
     sim.hangs_up(psap);
     sim.advance(secs(1_000_000_000));
     assert!(sim.case.takes_psap_callback());
+}
+
+#[test]
+fn an_american_psap_is_always_told_that_veds_can_be_asked_for() {
+    for arrival in [
+        acn(DENVER, &[]),
+        ecall(DENVER),
+        call(Service::Automatic, &[location(DENVER)]),
+    ] {
+        let mut sim = Sim::new();
+        sim.arrives(arrival);
+        sim.advance(secs(5));
+        let invite = sim.invite(sim.dialled(Role::Psap)[0]);
+        let listed = &invite.control().1.capabilities.as_ref().unwrap().0;
+        let lists_veds = |it: &Capability| {
+            it.action == Action::SendData && it.supported_values.contains(&"VEDS".into())
+        };
+        assert!(listed.iter().any(lists_veds));
+    }
 }

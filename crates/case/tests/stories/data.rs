@@ -342,3 +342,17 @@ fn a_vehicle_with_only_a_location_is_served() {
     let invite = sim.invite(sim.ringing(Role::Psap));
     assert!(is_at(invite.position(), MUNICH) && invite.all(BlockKind::Msd).is_empty());
 }
+
+#[test]
+fn an_info_holds_one_msd_however_many_came_together_or_while_the_psap_rang() {
+    let mut sim = Sim::new();
+    let vehicle = sim.arrives(ecall(MUNICH));
+    let [first, second, third] = [PARIS, DENVER, AUGSBURG].map(|place| msd(&crash(place)));
+    sim.sends(vehicle, &[first]);
+    sim.sends(vehicle, &[second.clone(), third.clone()]);
+    let psap = sim.psap_answers();
+    for sent in [second, third] {
+        assert_eq!(sim.next_info(psap).one(BlockKind::Msd).bytes, sent.bytes);
+    }
+    assert!(sim.is_quiet(psap));
+}

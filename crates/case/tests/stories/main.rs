@@ -5,6 +5,7 @@ mod arrival;
 mod bridging;
 mod browsers;
 mod callbacks;
+mod chance;
 mod console;
 mod controls;
 mod data;

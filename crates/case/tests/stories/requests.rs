@@ -71,14 +71,9 @@ fn solicited_data_is_its_own_answer_and_is_not_acknowledged() {
 #[test]
 fn one_block_goes_on_as_one_block_in_order_and_gets_one_ack() {
     let (mut sim, vehicle, psap) = Sim::bridged(acn(DENVER, &[Action::Lamp, Action::DoorLock]));
-    let head_lamp = Request {
-        element_id: Some("head".into()),
-        ..request(Action::Lamp)
-    };
     let requests = [
         request(Action::Lamp),
         request(Action::SendData),
-        head_lamp,
         request(Action::DoorLock),
     ];
     let asked = sim.asks(psap, &[&[request(Action::Honk)], &requests[..]].concat());
@@ -86,14 +81,7 @@ fn one_block_goes_on_as_one_block_in_order_and_gets_one_ack() {
     let (content_id, control) = info.control();
     assert_eq!(control.requests, requests);
 
-    sim.sends(
-        vehicle,
-        &[ack(
-            content_id,
-            None,
-            &[done(Action::DoorLock), done(Action::Lamp)],
-        )],
-    );
+    sim.sends(vehicle, &[ack(content_id, None, &[done(Action::DoorLock)])]);
     sim.sends(vehicle, &[veds(&on_fire(DENVER))]);
     assert!(sim.next_info(psap).controls.is_empty() && sim.is_quiet(psap));
     sim.sends(
@@ -106,7 +94,6 @@ fn one_block_goes_on_as_one_block_in_order_and_gets_one_ack() {
     );
     let results = vec![
         (Action::Honk, Some(Reason::Unsupported)),
-        (Action::Lamp, None),
         (Action::Lamp, Some(Reason::Damaged)),
         (Action::DoorLock, None),
     ];
@@ -423,4 +410,40 @@ fn a_flood_of_requests_is_cut_off_and_each_is_still_answered() {
     assert_eq!((sim[vehicle].inbox.len(), sim[psap].inbox.len()), (4, 6));
     sim.advance(secs(10));
     assert_eq!(sim[psap].inbox.len(), 10);
+}
+
+#[test]
+fn a_repeated_action_goes_on_in_a_block_of_its_own() {
+    let head_lamp = Request {
+        element_id: Some("head".into()),
+        ..request(Action::Lamp)
+    };
+    let requests = [request(Action::Lamp), head_lamp, request(Action::Honk)];
+    let (lit, damaged) = (done(Action::Lamp), failed(Action::Lamp, Reason::Damaged));
+    let second = vec![damaged, done(Action::Honk)];
+    // Each block's own ack, the last first; or one ack for the whole message.
+    for acks in [
+        vec![(1, second.clone()), (0, vec![lit.clone()])],
+        vec![(0, [vec![lit], second].concat())],
+    ] {
+        let (mut sim, vehicle, psap) = Sim::bridged(acn(DENVER, &[Action::Lamp, Action::Honk]));
+        let asked = sim.asks(psap, &requests);
+        let blocks = sim.next_info(vehicle).controls;
+        assert!(
+            blocks
+                .iter()
+                .map(|(_, block)| &block.requests[..])
+                .eq([&requests[..1], &requests[1..]])
+        );
+        for (block, results) in acks {
+            assert!(sim.is_quiet(psap));
+            sim.sends(vehicle, &[ack(&blocks[block].0, None, &results)]);
+        }
+        let results = vec![
+            (Action::Lamp, None),
+            (Action::Lamp, Some(Reason::Damaged)),
+            (Action::Honk, None),
+        ];
+        assert_eq!(sim.next_info(psap).results(), (&*asked, results));
+    }
 }

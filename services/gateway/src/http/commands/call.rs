@@ -17,7 +17,7 @@ use crate::node::Node;
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = BridgeCommand)]
-pub struct Bridge {
+pub(super) struct Bridge {
     /// The id of a directory entry. Without it, the route decides.
     psap: Option<String>,
 }
@@ -26,7 +26,7 @@ pub struct Bridge {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = RequestCommand, description = "A request's attributes, as RFC 8148 names them.")]
-pub struct Asking {
+pub(super) struct Asking {
     action: Action,
     datatype: Option<String>,
     #[schema(maximum = 4_294_967_295_u32)]
@@ -49,7 +49,7 @@ pub struct Asking {
         (status = 409, description = "The case is closed, or is a test call"),
     ),
 )]
-pub async fn bridge(
+pub(super) async fn bridge(
     State(node): State<Arc<Node>>,
     Path(CaseId { id }): Path<CaseId>,
     Extension(actor): Extension<Actor>,
@@ -76,7 +76,7 @@ pub async fn bridge(
         (status = 409, description = "The case is closed"),
     ),
 )]
-pub async fn request(
+pub(super) async fn request(
     State(node): State<Arc<Node>>,
     Path(CaseId { id }): Path<CaseId>,
     Extension(actor): Extension<Actor>,
@@ -103,7 +103,7 @@ pub async fn request(
         (status = 409, description = "The case is closed, or the vehicle left no way back"),
     ),
 )]
-pub async fn call_back(
+pub(super) async fn call_back(
     State(node): State<Arc<Node>>,
     Path(CaseId { id }): Path<CaseId>,
     Extension(actor): Extension<Actor>,

@@ -18,7 +18,7 @@ use crate::node::ask::Ask;
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = TakeCommand)]
-pub struct Take {
+pub(super) struct Take {
     /// For a supervisor: take it from the advisor who has it.
     #[serde(default)]
     force: bool,
@@ -27,7 +27,7 @@ pub struct Take {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = HandOverCommand)]
-pub struct HandOver {
+pub(super) struct HandOver {
     /// The name of a user or a token that may advise.
     #[schema(min_length = 1)]
     to: String,
@@ -36,7 +36,7 @@ pub struct HandOver {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = MergeCommand)]
-pub struct Merge {
+pub(super) struct Merge {
     /// The case to absorb.
     case: String,
 }
@@ -44,7 +44,7 @@ pub struct Merge {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = CloseCommand)]
-pub struct Close {
+pub(super) struct Close {
     /// One line, such as `false-alarm`.
     #[schema(min_length = 1, max_length = 64)]
     outcome: String,
@@ -61,7 +61,7 @@ pub struct Close {
         (status = 409, description = "The case is closed, or another advisor has it"),
     ),
 )]
-pub async fn take(
+pub(super) async fn take(
     State(node): State<Arc<Node>>,
     Path(CaseId { id }): Path<CaseId>,
     Extension(actor): Extension<Actor>,
@@ -87,7 +87,7 @@ pub async fn take(
         (status = 409, description = "The case is closed, or another advisor has it"),
     ),
 )]
-pub async fn release(
+pub(super) async fn release(
     State(node): State<Arc<Node>>,
     Path(CaseId { id }): Path<CaseId>,
     Extension(actor): Extension<Actor>,
@@ -108,7 +108,7 @@ pub async fn release(
         (status = 409, description = "The case is closed, or another advisor has it"),
     ),
 )]
-pub async fn hand_over(
+pub(super) async fn hand_over(
     State(node): State<Arc<Node>>,
     Path(CaseId { id }): Path<CaseId>,
     Extension(actor): Extension<Actor>,
@@ -132,7 +132,7 @@ pub async fn hand_over(
         (status = 409, description = "One of the cases is closed, or together they have too many advisors"),
     ),
 )]
-pub async fn merge(
+pub(super) async fn merge(
     State(node): State<Arc<Node>>,
     Path(CaseId { id }): Path<CaseId>,
     Extension(actor): Extension<Actor>,
@@ -155,7 +155,7 @@ pub async fn merge(
         (status = 409, description = "The case is closed already"),
     ),
 )]
-pub async fn close(
+pub(super) async fn close(
     State(node): State<Arc<Node>>,
     Path(CaseId { id }): Path<CaseId>,
     Extension(actor): Extension<Actor>,

@@ -15,7 +15,7 @@ use crate::node::Node;
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]
-pub struct CaseLeg {
+pub(super) struct CaseLeg {
     /// The case.
     id: String,
     /// The id of one of its legs.
@@ -26,14 +26,14 @@ pub struct CaseLeg {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = MuteCommand)]
-pub struct Mute {
+pub(super) struct Mute {
     muted: bool,
 }
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = HoldCommand)]
-pub struct Hold {
+pub(super) struct Hold {
     held: bool,
 }
 
@@ -48,7 +48,7 @@ pub struct Hold {
         (status = 409, description = "The party is not connected, or no advisor is in the call to undo it"),
     ),
 )]
-pub async fn mute(
+pub(super) async fn mute(
     State(node): State<Arc<Node>>,
     Path(CaseLeg { id, leg }): Path<CaseLeg>,
     Extension(actor): Extension<Actor>,
@@ -68,7 +68,7 @@ pub async fn mute(
         (status = 409, description = "The party is not connected, or no advisor is in the call to undo it"),
     ),
 )]
-pub async fn hold(
+pub(super) async fn hold(
     State(node): State<Arc<Node>>,
     Path(CaseLeg { id, leg }): Path<CaseLeg>,
     Extension(actor): Extension<Actor>,
@@ -88,7 +88,7 @@ pub async fn hold(
         (status = 409, description = "The case is closed, or the occupants would be left alone"),
     ),
 )]
-pub async fn drop_leg(
+pub(super) async fn drop_leg(
     State(node): State<Arc<Node>>,
     Path(CaseLeg { id, leg }): Path<CaseLeg>,
     Extension(actor): Extension<Actor>,

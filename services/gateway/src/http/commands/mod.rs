@@ -50,14 +50,14 @@ pub fn routes() -> OpenApiRouter<Arc<Node>> {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]
-pub struct CaseId {
+struct CaseId {
     /// The case.
     id: String,
 }
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Nothing {}
+struct Nothing {}
 
 fn invalid(detail: impl Into<String>) -> Problem {
     Problem::new(StatusCode::UNPROCESSABLE_ENTITY, detail)

@@ -24,7 +24,7 @@ const ATTEMPTS: usize = 8;
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = NoteCommand)]
-pub struct Text {
+pub(super) struct Text {
     #[schema(min_length = 1, max_length = 2000)]
     text: String,
 }
@@ -38,7 +38,7 @@ pub struct Text {
         (status = 409, description = "The case was merged into another"),
     ),
 )]
-pub async fn add(
+pub(super) async fn add(
     State(node): State<Arc<Node>>,
     Path(CaseId { id }): Path<CaseId>,
     Extension(actor): Extension<Actor>,
@@ -51,7 +51,12 @@ pub async fn add(
         .await
     {
         Err(Unanswered::NoOwner) => add_to_record(&node, &id, note).await,
-        answer => outcome(&node, &[&id], answer).await,
+        answer => {
+            let case = outcome(&node, &[&id], answer).await?;
+            // The advisor's own copy is gone once this returns.
+            let _ = node.store.flush().await;
+            Ok(case)
+        }
     }
 }
 

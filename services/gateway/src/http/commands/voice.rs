@@ -19,7 +19,7 @@ use crate::node::ask::{Answer, Ask};
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = JoinCommand)]
-pub struct Join {
+pub(super) struct Join {
     /// A SIP URI on a network in `sip.trusted`.
     #[schema(example = "sip:desk-4@127.0.0.1")]
     phone: String,
@@ -28,14 +28,14 @@ pub struct Join {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = VoiceOffer)]
-pub struct Offer {
+pub(super) struct Offer {
     /// A whole WebRTC offer: Opus audio both ways and, to see the camera, H.264 video `recvonly`.
     #[schema(min_length = 1, max_length = 65536)]
     sdp: String,
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct VoiceAnswer {
+pub(super) struct VoiceAnswer {
     sdp: String,
     leg: LegId,
 }
@@ -43,7 +43,7 @@ pub struct VoiceAnswer {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = TextCommand)]
-pub struct Text {
+pub(super) struct Text {
     /// What was typed since the last call. U+0008 erases, and a line feed ends the line.
     #[schema(max_length = 1000)]
     text: String,
@@ -61,7 +61,7 @@ pub struct Text {
         (status = 409, description = "The case is closed, or has all the advisors that it can"),
     ),
 )]
-pub async fn join(
+pub(super) async fn join(
     State(node): State<Arc<Node>>,
     Path(CaseId { id }): Path<CaseId>,
     Extension(actor): Extension<Actor>,
@@ -92,7 +92,7 @@ pub async fn join(
         (status = 409, description = "The case is closed, or has all the advisors that it can"),
     ),
 )]
-pub async fn offer(
+pub(super) async fn offer(
     State(node): State<Arc<Node>>,
     Path(CaseId { id }): Path<CaseId>,
     Extension(actor): Extension<Actor>,
@@ -114,7 +114,7 @@ pub async fn offer(
         (status = 409, description = "The case is closed"),
     ),
 )]
-pub async fn text(
+pub(super) async fn text(
     State(node): State<Arc<Node>>,
     Path(CaseId { id }): Path<CaseId>,
     Extension(actor): Extension<Actor>,
