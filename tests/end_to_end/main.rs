@@ -9,6 +9,7 @@ mod bridging;
 mod callbacks;
 mod cluster;
 mod commands;
+mod desk;
 mod durability;
 mod lost;
 mod merging;
