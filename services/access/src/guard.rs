@@ -6,6 +6,7 @@ use std::time::Duration;
 use axum::extract::Request;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode, header};
+use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use jiff::Timestamp;
 use mayday_problem::Problem;
@@ -59,18 +60,13 @@ fn actor_name(token: &ConfiguredToken, roster: &Roster) -> String {
 
 impl Access {
     /// The body of a route layer. It leaves an [`Actor`] in the request, and writes the audit log.
-    pub async fn guard<F: Future<Output = Response>>(
-        &self,
-        roles: &[Role],
-        request: Request,
-        next: impl FnOnce(Request) -> F,
-    ) -> Response {
+    pub async fn guard(&self, roles: &[Role], request: Request, next: Next) -> Response {
         let (mut request, body) = request.into_parts();
         let mut visit = Visit::begin(&self.0.log, &mut request).await;
         let response = match self.admit(roles, &request, &mut visit).await {
             Ok(actor) => {
                 request.extensions.insert(actor);
-                next(Request::from_parts(request, body)).await
+                next.run(Request::from_parts(request, body)).await
             }
             Err(refusal) => refusal.into_response(),
         };

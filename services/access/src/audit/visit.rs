@@ -134,7 +134,9 @@ impl Drop for Visit<'_> {
             .parameters
             .first()
             .filter(|_| is_done && NAMED.contains(&subject));
-        let is_trial = self.asked("dry_run").is_some_and(|value| value == "true");
+        // Other routes would act in spite of the key, and their entries must not say otherwise.
+        let is_trial = matches!(route[..], ["directory", ..] | ["subscribers", "import"])
+            && self.asked("dry_run").is_some_and(|value| value == "true");
         entry.0.status = status;
         entry.0.case = case.filter(is_case).cloned();
         entry.0.target = self.note.target.clone().or(named.cloned());

@@ -19,11 +19,7 @@ pub fn routes<S: Clone + Send + Sync + 'static>(access: &Access) -> OpenApiRoute
         let access = access.clone();
         from_fn(move |request: Request, next: Next| {
             let access = access.clone();
-            async move {
-                access
-                    .guard(roles, request, |request| next.run(request))
-                    .await
-            }
+            async move { access.guard(roles, request, next).await }
         })
     };
     let open = OpenApiRouter::new()

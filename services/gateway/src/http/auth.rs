@@ -1,4 +1,4 @@
-//! Bearer tokens and roles (RFC 6750).
+//! Route layers that let in only some roles, and write the audit log.
 
 use std::sync::Arc;
 
@@ -14,9 +14,7 @@ pub async fn require(
     request: Request,
     next: Next,
 ) -> Response {
-    node.access
-        .guard(roles, request, |request| next.run(request))
-        .await
+    node.access.guard(roles, request, next).await
 }
 
 /// Advisors may read, and only an admin may change.

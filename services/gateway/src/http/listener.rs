@@ -1,5 +1,6 @@
 //! The HTTP listener: connections, TLS, and who the client is.
 
+use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,7 +15,8 @@ use hyper_util::server::conn::auto::Builder;
 use hyper_util::service::TowerToHyperService;
 use mayday_access::Source;
 use mayday_tls::Tls;
-use tokio::io::{AsyncRead, AsyncWrite};
+use mayday_tls::tokio_rustls::server::TlsStream;
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Notify, Semaphore};
 use tokio::time::timeout;
@@ -76,7 +78,7 @@ impl Server {
         let Some(tls) = &self.tls else {
             return self.converse(stream, peer).await;
         };
-        match timeout(HANDSHAKE_TIMEOUT, tls.accept(stream)).await {
+        match timeout(HANDSHAKE_TIMEOUT, handshake(tls, stream)).await {
             Ok(Ok(stream)) => self.converse(stream, peer).await,
             Ok(Err(error)) => tracing::debug!(%error, "an HTTPS handshake failed"),
             Err(_) => tracing::debug!("an HTTPS handshake took too long"),
@@ -114,6 +116,21 @@ impl Server {
         }
         let _ = connection.await;
     }
+}
+
+/// Whoever has left out the `s` of `https` is told so, in a way that they can read.
+async fn handshake(tls: &Tls, mut stream: TcpStream) -> io::Result<TlsStream<TcpStream>> {
+    const USE_HTTPS: &str = "HTTP/1.1 400 Bad Request\r\nContent-Type: text/plain\r\n\
+        Content-Length: 25\r\nConnection: close\r\n\r\nThis port takes https://\n";
+    let mut first = [0];
+    stream.peek(&mut first).await?;
+    if !first[0].is_ascii_uppercase() {
+        return tls.accept(stream).await;
+    }
+    stream.write_all(USE_HTTPS.as_bytes()).await?;
+    // Closing with the request unread would reset the connection, and lose the answer.
+    tokio::io::copy(&mut stream.take(1 << 16), &mut tokio::io::sink()).await?;
+    Err(io::Error::other("the client spoke plain HTTP"))
 }
 
 /// Each proxy adds its own client on the right, so the first address from there that is no
