@@ -3,6 +3,7 @@
 
 mod harness;
 
+mod access;
 mod api;
 mod bad_sip;
 mod bridging;
