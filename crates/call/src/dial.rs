@@ -7,7 +7,7 @@ use mayday_case::{
     CallOrigin, Caller, Cause, Input, LegId, Number, Parcel, Provider, Role, Target, Trigger,
 };
 use mayday_routing::{Profile, Psap};
-use mayday_sip::{Dial, Headers, Session, SipUri, UriError, quoted};
+use mayday_sip::{Dial, Encryption, Headers, Session, SipUri, UriError, quoted};
 use serde::Deserialize;
 
 use crate::sip_link::{SipLink, envelope};
@@ -218,13 +218,16 @@ impl Call {
         format: Option<Format>,
         settings: &Settings,
     ) -> Option<Dial> {
-        let (uri, through) = match settings.trunk.as_ref().zip(caller.number) {
+        let by_trunk = settings.trunk.as_ref().zip(caller.number);
+        let is_direct = by_trunk.is_none();
+        let (uri, through) = match by_trunk {
             Some((trunk, number)) => (trunk.uri(number.as_str()), None),
             None => (caller.contact?, self.vehicle_proxy.clone()),
         };
         Some(Dial {
             uri,
             through,
+            encryption: self.vehicle_encryption(settings).filter(|_| is_direct),
             from: own_identity(&settings.rules.provider),
             headers: Headers::default().with("Priority", "psap-callback"),
             dialect: format.map(|format| {
@@ -233,6 +236,16 @@ impl Call {
                     .unwrap_or_else(|| Dialect::rfc(format))
             }),
             ..Dial::default()
+        })
+    }
+
+    /// How the vehicle last protected its media. It may take a call in no other way.
+    fn vehicle_encryption(&self, settings: &Settings) -> Option<Encryption> {
+        let legs = self.case.view(&settings.rules).legs.into_iter().rev();
+        let mut vehicles = legs.filter(|leg| leg.role == Role::Vehicle);
+        Some(match vehicles.find_map(|leg| leg.media)?.encryption? {
+            mayday_case::Encryption::Sdes => Encryption::Sdes,
+            mayday_case::Encryption::Dtls => Encryption::Dtls,
         })
     }
 

@@ -34,6 +34,8 @@ pub struct Dial {
     pub text: bool,
     /// Whether the party may take the text and decline the audio.
     pub text_suffices: bool,
+    /// What this party is known to use, in place of the node's choice.
+    pub encryption: Option<Encryption>,
     /// It goes to the trunk, whose challenges are answered.
     pub is_to_trunk: bool,
 }
@@ -57,7 +59,7 @@ impl Plan {
     /// The protection and the text of the next offer. Encryption goes first, since text may be all
     /// that the occupants have.
     fn terms(&self, io: &Io) -> Option<(Protection, bool)> {
-        let protection = match io.options.encryption {
+        let protection = match self.dial.encryption.unwrap_or(io.options.encryption) {
             Encryption::Auto if self.is_on_tls => Protection::Sdes,
             Encryption::Sdes => Protection::Sdes,
             Encryption::Dtls if io.ports.is_some() => Protection::Dtls,

@@ -105,6 +105,14 @@ fn what_we_offer_follows_the_transport_and_the_option() {
         (Encryption::Auto, to_psap(), "RTP/AVP"),
         (Encryption::Auto, over_tls(), "RTP/SAVP"),
         (Encryption::Off, over_tls(), "RTP/AVP"),
+        (
+            Encryption::Auto,
+            Dial {
+                encryption: Some(Encryption::Dtls),
+                ..to_psap()
+            },
+            "UDP/TLS/RTP/SAVP",
+        ),
         (Encryption::Sdes, to_psap(), "RTP/SAVP"),
         (Encryption::Dtls, to_psap(), "UDP/TLS/RTP/SAVP"),
     ] {
