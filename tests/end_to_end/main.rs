@@ -11,6 +11,7 @@ mod callbacks;
 mod cluster;
 mod commands;
 mod desk;
+mod dialogs;
 mod durability;
 mod lost;
 mod merging;

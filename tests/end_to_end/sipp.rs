@@ -1,7 +1,7 @@
 //! SIPp, which we did not write, at each end of a call. Its scenarios check what it is sent.
 
 #[path = "../../services/simulator/tests/simulator/scenarios/mod.rs"]
-mod scenarios;
+pub mod scenarios;
 
 use emergency_data::Format;
 use emergency_data::control::{Action, Request};

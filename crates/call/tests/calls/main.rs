@@ -11,7 +11,7 @@ use emergency_data::Envelope;
 use jiff::SignedDuration;
 use mayday_call::custody::{Title, Verdict, has_gone_quiet, verdict};
 use mayday_call::*;
-use mayday_case::LegState;
+use mayday_case::{Cause, Encryption, Input, LegId, LegMedia, LegState};
 use mayday_routing::{Profile, Psap};
 use mayday_sip::{Method, uri_of};
 use node::{Node, ms};
@@ -274,4 +274,27 @@ fn a_newer_or_a_damaged_snapshot_is_refused_in_words_that_quote_none_of_it() {
     );
     let damaged = Call::restore(&THREE_WAY[..500]).unwrap_err();
     assert_eq!(damaged.to_string(), "the snapshot is damaged at byte 500");
+}
+
+#[test]
+fn a_vehicle_is_called_back_with_the_keying_that_it_called_with() {
+    for (encryption, profile) in [
+        (Encryption::Sdes, "RTP/SAVP"),
+        (Encryption::Dtls, "UDP/TLS/RTP/SAVP"),
+    ] {
+        let mut node = Node::new();
+        node.crash(MUNICH, true);
+        let (leg, cause) = (LegId(1), Cause::Lost);
+        let media = LegMedia {
+            encryption: Some(encryption),
+            ..LegMedia::default()
+        };
+        node.step(|call, host| {
+            call.input(Input::Negotiated { leg, media }, host);
+            call.input(Input::Ended { leg, cause }, host);
+        });
+        let call_back = node.new_calls().remove(0);
+        assert_eq!(call_back.headers.get("Priority"), Some("psap-callback"));
+        assert!(String::from_utf8_lossy(&call_back.body).contains(&format!(" {profile} ")));
+    }
 }

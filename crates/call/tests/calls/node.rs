@@ -99,7 +99,7 @@ impl Node {
         node
     }
 
-    fn step(&mut self, act: impl FnOnce(&mut Call, &mut Host)) {
+    pub fn step(&mut self, act: impl FnOnce(&mut Call, &mut Host)) {
         let host = &mut Host {
             now: self.now,
             settings: &self.settings,
