@@ -21,5 +21,6 @@ mod relay;
 mod rest;
 mod routing;
 mod sipp;
+mod streams;
 mod telematics;
 mod transport;
