@@ -68,7 +68,7 @@ impl IntoResponse for Problem {
     }
 }
 
-/// A JSON body, whatever its Content-Type says. An empty one reads as `{}`.
+/// A JSON object, whatever its Content-Type says. An empty one reads as `{}`.
 #[derive(Debug, Clone)]
 pub struct Json<T>(pub T);
 
@@ -99,6 +99,10 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Json<T> {
             }
         })?;
         reader.end().map_err(|error| not_json(&error))?;
+        // Serde takes a list for a struct, by the order of its fields.
+        if text.trim_ascii_start().starts_with(b"[") {
+            return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "the body must be an object"));
+        }
         Ok(Self(value))
     }
 }

@@ -4,7 +4,7 @@ use std::io::Cursor;
 
 use axum::{
     body::Bytes,
-    extract::{DefaultBodyLimit, State, rejection::BytesRejection},
+    extract::{DefaultBodyLimit, FromRequest, Request, State, rejection::BytesRejection},
     http::{HeaderValue, StatusCode, header},
     middleware::map_response,
     response::Response,
@@ -13,6 +13,7 @@ use mayday_case::{Number, Subscriber};
 use mayday_problem::{Json, Path, Problem, Query};
 use mayday_store::{StoreError, SubscriberFilter, SubscriberTable};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
@@ -54,6 +55,7 @@ struct Search {
     /// A VIN, or the start of one.
     vin: Option<String>,
     /// The vehicle's number, in any spelling.
+    #[param(pattern = r"^(\+?[1-9]([ -]?[0-9]){4,19})?$")]
     number: Option<String>,
     plate: Option<String>,
     /// The `next` of the page before.
@@ -144,8 +146,19 @@ async fn show(
 async fn put(
     State(table): State<SubscriberTable>,
     Path(Vehicle { vin }): Path<Vehicle>,
-    Json(mut draft): Json<Draft>,
+    body: Result<Bytes, BytesRejection>,
 ) -> Result<(StatusCode, Json<Subscriber>), Problem> {
+    let body = body.map_err(unread)?;
+    // Serde would take a list for a contact, by the order of its fields.
+    let given: Value = serde_json::from_slice(&body).unwrap_or_default();
+    if given["contacts"].as_array().is_some_and(|contacts| contacts.iter().any(Value::is_array)) {
+        return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "contacts: each must be an object"));
+    }
+    // Read as `{}`, a body that was left out would wipe the record.
+    if body.trim_ascii().is_empty() {
+        return Err(bad_request("body", "is empty"));
+    }
+    let Json(mut draft) = Json::<Draft>::from_request(Request::new(body.into()), &()).await?;
     let vin = path_vin(&vin)?;
     let mut faults = Faults::default();
     let in_body = faults.check(Field::Vin, draft.vin.replace(vin.clone()), value::vin);
@@ -189,7 +202,7 @@ async fn import(
     Query(Trial { dry_run }): Query<Trial>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Json<Summary>, Problem> {
-    let body = body.map_err(|refusal| Problem::new(refusal.status(), refusal.body_text()))?;
+    let body = body.map_err(unread)?;
     let checked =
         tokio::task::spawn_blocking(move || check(Cursor::new(body), "CSV".as_ref())).await;
     let checked = checked.map_err(|ended| Error::Scratch(ended.into()))??;
@@ -202,6 +215,10 @@ fn path_vin(text: &str) -> Result<String, Problem> {
 
 fn bad_request(field: &str, cause: &str) -> Problem {
     Problem::new(StatusCode::BAD_REQUEST, format!("{field}: {cause}"))
+}
+
+fn unread(refusal: BytesRejection) -> Problem {
+    Problem::new(refusal.status(), refusal.body_text())
 }
 
 fn not_found() -> Problem {

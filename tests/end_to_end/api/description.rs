@@ -40,6 +40,11 @@ async fn every_reference_resolves_and_each_operation_lets_in_just_the_roles_that
                 let method = method.to_uppercase().parse().unwrap();
                 let request = scene.gateway.request(method, &path.replace(['{', '}'], ""));
                 let status = Response::to(request.bearer_auth(role)).await.status;
+                // Only a sign-in will do, though the body may be judged first.
+                if ways.first().is_some_and(|way| way["session"].is_array()) {
+                    assert!(status >= 400, "{role} got {status} from {path}");
+                    continue;
+                }
                 let is_named = ways.is_empty() || ways.iter().any(|way| way["token"][0] == role);
                 assert_eq!(
                     ![401, 403].contains(&status),

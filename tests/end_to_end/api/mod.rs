@@ -4,6 +4,7 @@ mod description;
 mod directory;
 mod listener;
 mod map;
+mod schemathesis;
 mod search;
 mod stream;
 

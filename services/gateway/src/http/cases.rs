@@ -35,7 +35,7 @@ pub struct Page {
 
 #[derive(Serialize, ToSchema)]
 pub struct Timeline {
-    #[schema(value_type = Vec<Event>)]
+    #[schema(value_type = Vec<TimelineEvent>)]
     events: Vec<Value>,
     /// The database is away, so these are only the latest, without their blocks.
     partial: bool,
@@ -43,7 +43,7 @@ pub struct Timeline {
 
 #[derive(ToSchema)]
 #[expect(dead_code, reason = "it describes what `event_json` makes")]
-struct Event {
+struct TimelineEvent {
     /// Unique within its case.
     event_id: String,
     at: Timestamp,

@@ -56,6 +56,7 @@ pub fn finish(api: &utoipa::openapi::OpenApi) -> Bytes {
         "session": {"type": "apiKey", "in": "cookie", "name": COOKIE, "description": "From `POST /session`. Under HTTPS its name begins with `__Host-`."},
         "csrf": {"type": "apiKey", "in": "header", "name": "X-CSRF-Token", "description": "The session's `csrf`"},
     });
+    let schemas = document["components"]["schemas"].clone();
     let items = document["paths"].as_object_mut().into_iter().flatten();
     for (path, item) in items {
         let operations = item.as_object_mut().into_iter().flatten();
@@ -66,6 +67,9 @@ pub fn finish(api: &utoipa::openapi::OpenApi) -> Bytes {
                 !path.starts_with("/api/v1/session"),
             );
             add_problems(operation);
+            if method != "put" && !path.starts_with("/api/v1/vehicle") {
+                allow_no_body(operation, &schemas);
+            }
         }
     }
     document.to_string().into()
@@ -91,6 +95,15 @@ fn add_sessions(operation: &mut Value, is_read: bool, takes_tokens: bool) {
     ways.retain(|way| takes_tokens && *way != json!({}));
     ways.extend(sessions);
     operation["security"] = ways.into();
+}
+
+/// A command with no body is read as `{}`, which will do if no field is required.
+fn allow_no_body(operation: &mut Value, schemas: &Value) {
+    let reference = operation["requestBody"]["content"]["application/json"]["schema"]["$ref"].as_str();
+    let name = reference.and_then(|reference| reference.rsplit('/').next());
+    if name.is_some_and(|name| schemas[name].get("required").is_none()) {
+        operation["requestBody"]["required"] = false.into();
+    }
 }
 
 /// The refusals that come from the guard and the extractors, and a body for every refusal.

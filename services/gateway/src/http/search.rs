@@ -34,6 +34,7 @@ pub struct Search {
     trigger: Option<String>,
     priority: Option<Priority>,
     /// A telephone number, with its country code.
+    #[param(pattern = r"^(\+?[1-9]([ -]?[0-9]){4,19})?$")]
     caller: Option<String>,
     vin: Option<String>,
     /// ISO 3166-1 alpha-2.

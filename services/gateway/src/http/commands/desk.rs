@@ -45,8 +45,8 @@ pub(super) struct Merge {
 #[serde(deny_unknown_fields)]
 #[schema(as = CloseCommand)]
 pub(super) struct Close {
-    /// One line, such as `false-alarm`.
-    #[schema(min_length = 1, max_length = 64)]
+    /// One line of up to 64 characters, such as `false-alarm`.
+    #[schema(pattern = r"^\s*[^\s\x00-\x1F\x7F-\x9F]([^\x00-\x1F\x7F-\x9F]{0,62}[^\s\x00-\x1F\x7F-\x9F])?\s*$")]
     outcome: String,
 }
 
