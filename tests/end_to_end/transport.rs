@@ -223,3 +223,32 @@ async fn certificates_are_checked_raise_alarms_and_reload() {
     let stream = TcpStream::connect(("127.0.0.1", port)).await.unwrap();
     client.connect("new.test", stream).await.unwrap();
 }
+
+#[tokio::test]
+async fn a_node_behind_nat_calls_through_its_outbound_proxy() {
+    let proxy = UdpSocket::bind(LOOPBACK).await.unwrap();
+    let address = proxy.local_addr().unwrap();
+    let dns = Dnsmasq::start(&[HOST, &srv("_sip._udp.proxy.test", address.port(), 1)]);
+    let scene = Scene::with(|psaps| {
+        let setup = Setup::new(&psaps.with("default", json!({"uri": "sip:psap@inner.test"})));
+        let keys = "outbound_proxy = 'sip:proxy.test'\nadvertise = '127.0.0.9'";
+        with_dns(setup, &dns).set("sip", keys)
+    })
+    .await;
+    let _car = scene.dial(Service::Automatic).await;
+    let mut buffer = vec![0; 65_536];
+    let size = tokio::time::timeout(SOON, proxy.recv(&mut buffer)).await;
+    let invite = String::from_utf8_lossy(&buffer[..size.unwrap().unwrap()]);
+    let values = |name| -> Vec<_> {
+        let lines = invite.lines().filter_map(|line| line.strip_prefix(name));
+        lines.collect()
+    };
+    assert_eq!(
+        values("Route: ").join(", "),
+        "<sip:proxy.test;lr>, <sip:psap@inner.test;lr>"
+    );
+    let advertised = format!("127.0.0.9:{}", scene.gateway.setup.sip.port());
+    for name in ["Via: ", "Contact: "] {
+        assert!(values(name)[0].contains(&advertised), "{invite}");
+    }
+}
