@@ -83,13 +83,15 @@ export function Tokens() {
             required
           />
           <Group legend="Role" layout="list">
-            {Object.entries({ telematics: "Reports crashes, and nothing else", ...ROLES }).map(
-              ([role, detail]) => (
-                <Choice key={role} type="radio" name="role" value={role} detail={detail} required>
-                  {capital(role)}
-                </Choice>
-              ),
-            )}
+            {Object.entries({
+              telematics: "Reports crashes, and nothing else",
+              monitor: "Reads the metrics, and nothing else",
+              ...ROLES,
+            }).map(([role, detail]) => (
+              <Choice key={role} type="radio" name="role" value={role} detail={detail} required>
+                {capital(role)}
+              </Choice>
+            ))}
           </Group>
         </FormDialog>
       )}

@@ -1,5 +1,5 @@
 import { CircleCheck, UserRoundX } from "lucide-preact";
-import type { ComponentChildren } from "preact";
+
 import type { Advisor, Case } from "../api/case";
 import { isConnected } from "../case/parties";
 import { Elapsed, PriorityMark, Progress } from "../desk/marks";
@@ -7,6 +7,7 @@ import { groups } from "../desk/work";
 import { href } from "../state/address";
 import { openCases, snapshots, staleSince } from "../state/live";
 import { classes } from "../ui/Button";
+import { Figure } from "../ui/Figure";
 import { useLoad } from "../ui/hooks";
 import { Page } from "../ui/Page";
 import { Panel, Scroll } from "../ui/Panel";
@@ -186,22 +187,5 @@ export function Board() {
         </Panel>
       </div>
     </Page>
-  );
-}
-
-function Figure({
-  name,
-  tone,
-  children,
-}: {
-  name: string;
-  tone?: Tone | false;
-  children: ComponentChildren;
-}) {
-  return (
-    <div class={classes(tone)}>
-      <dt>{name}</dt>
-      <dd>{children ?? "–"}</dd>
-    </div>
   );
 }

@@ -20,7 +20,7 @@ import { Button, classes } from "../ui/Button";
 import { Confirm } from "../ui/Dialog";
 import { Panel, Scroll } from "../ui/Panel";
 import { callCase, leave, muted, phase } from "../voice/call";
-import { psapName, type Tone } from "../words/case";
+import { partyName, ROLE_NAMES, type Tone } from "../words/case";
 import { capital } from "../words/format";
 import { ending } from "./events";
 import { setOwnMute } from "./mute";
@@ -28,9 +28,9 @@ import { isLive, shownLegs } from "./parties";
 import type { CaseView } from "./view";
 
 const ROLES = {
-  vehicle: { icon: CarFront, name: "Vehicle", absent: "No voice call" },
-  advisor: { icon: Headset, name: "Advisor", absent: "Not in the call" },
-  psap: { icon: Siren, name: "PSAP", absent: "Not dialled" },
+  vehicle: { icon: CarFront, absent: "No voice call" },
+  advisor: { icon: Headset, absent: "Not in the call" },
+  psap: { icon: Siren, absent: "Not dialled" },
 };
 
 export function CallPanel(view: CaseView) {
@@ -59,10 +59,8 @@ const isOwn = (leg?: Leg) => leg?.role === "advisor" && leg.name === me.value;
 const isMuted = (c: Case, leg: Leg) =>
   Boolean(leg.muted) || (isOwn(leg) && callCase.value === c.id && muted.value);
 
-function nameOf(c: Case, role: Role, leg?: Leg): string {
-  if (isOwn(leg)) return "You";
-  return leg?.name && role === "psap" ? psapName(c, leg.name) : (leg?.name ?? ROLES[role].name);
-}
+const nameOf = (c: Case, role: Role, leg?: Leg) =>
+  isOwn(leg) ? "You" : partyName(c, { role, name: leg?.name ?? null });
 
 function condition(c: Case, role: Role, leg?: Leg): [Tone, string] {
   if (isOwn(leg) && callCase.value === c.id && phase.value !== "connected") {
@@ -94,7 +92,7 @@ function Party(props: PartyProps) {
     speaking.value.legs.includes(leg.id);
   const name = nameOf(c, role, leg);
   return (
-    <li class={classes(tone, talks && "speaking")} aria-label={ROLES[role].name}>
+    <li class={classes(tone, talks && "speaking")} aria-label={ROLE_NAMES[role]}>
       <span class="avatar">
         <Icon aria-hidden="true" />
       </span>

@@ -1,6 +1,7 @@
 import {
   ArrowRightLeft,
   CircleCheck,
+  FileText,
   Hand,
   Headset,
   Merge,
@@ -14,7 +15,7 @@ import { engagedIn, join, take } from "../desk/work";
 import { href } from "../state/address";
 import { command } from "../state/commands";
 import { may, me } from "../state/session";
-import { Button } from "../ui/Button";
+import { Button, keyed } from "../ui/Button";
 import { Confirm } from "../ui/Dialog";
 import { Badge } from "../ui/states";
 import { placeName, TRIGGERS } from "../words/case";
@@ -96,6 +97,15 @@ export function Header({ c, actionable }: CaseView) {
           </Button>
         </div>
       )}
+      <a
+        class="button icon-only"
+        href={href("review", c.id)}
+        aria-label="Review"
+        title="Report, recording and SIP messages (R)"
+        {...keyed("r")}
+      >
+        <FileText aria-hidden="true" />
+      </a>
       {dialog === "close" && <CloseDialog c={c} onClose={dismiss} />}
       {dialog === "hand-over" && <HandOverDialog c={c} onClose={dismiss} />}
       {dialog === "merge" && <MergeDialog c={c} onClose={dismiss} />}

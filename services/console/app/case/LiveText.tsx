@@ -1,10 +1,12 @@
 import { CornerDownLeft, MessagesSquare } from "lucide-preact";
+import { useEffect } from "preact/hooks";
 import { command } from "../state/commands";
+import { me } from "../state/session";
 import { draft } from "../state/stored";
 import { Button, classes } from "../ui/Button";
 import { useAction, useTail } from "../ui/hooks";
 import { Callout, Empty } from "../ui/states";
-import { psapName } from "../words/case";
+import { partyName } from "../words/case";
 import { timeOfDay } from "../words/format";
 import { liveLegs } from "./parties";
 import { keystrokes, splitLastLine } from "./typing";
@@ -19,6 +21,13 @@ export function LiveText({ c, actionable }: CaseView) {
   const { run, error } = useAction();
   const lines = c.transcript ?? [];
   const reads = liveLegs(c, "vehicle").some(({ media }) => media?.text);
+
+  // The gateway finishes a line that has been left alone, and it can no longer be corrected.
+  const own = lines.findLast(({ role, name }) => role === "advisor" && name === me.value);
+  useEffect(() => {
+    if (own?.finished && own.text === sent.value && own.text === typed.value)
+      typed.value = sent.value = "";
+  }, [own?.finished]);
 
   // One request at a time keeps the characters in order.
   const catchUp = async () => {
@@ -64,8 +73,7 @@ export function LiveText({ c, actionable }: CaseView) {
             )}
           >
             <small>
-              {role === "vehicle" ? "Vehicle" : role === "psap" ? psapName(c, name) : name} ·{" "}
-              {timeOfDay(at)}
+              {partyName(c, { role, name })} · {timeOfDay(at)}
             </small>
             <p dir="auto">{text}</p>
           </div>

@@ -1,6 +1,6 @@
 import type { Case } from "../api/case";
 import type { Seat } from "../api/report";
-import { Facts, Panel, Scroll } from "../ui/Panel";
+import { Facts, Panel, Scroll, type Fact } from "../ui/Panel";
 import { fuelName, vehicleName } from "../words/case";
 import { Car, SeatMark } from "./Car";
 import { airbagWords, beltWords, driverSitsRight, impactWords, restWords } from "./crash";
@@ -15,7 +15,6 @@ const LEGEND: [string, Seat][] = [
 export function VehiclePanel({ c }: { c: Case }) {
   const { report } = c;
   const driverRight = driverSitsRight(c.route?.place.country);
-  const impacts = report.pulses?.map((pulse, index) => <p key={index}>{impactWords(pulse)}</p>);
   const name = vehicleName(c);
   return (
     <Panel
@@ -32,18 +31,7 @@ export function VehiclePanel({ c }: { c: Case }) {
       <div class="beside">
         <Car report={report} driverRight={driverRight} />
         <Scroll label="The crash in words">
-          <Facts
-            facts={[
-              ["Occupants", c.occupants],
-              ["Impact", impacts],
-              ["At rest", restWords(report)],
-              ["Belts", beltWords(report)],
-              ["Airbags", airbagWords(report)],
-              ["Fuel", report.vehicle?.propulsion?.map(fuelName).join(", ")],
-              ["Plate", report.vehicle?.plate],
-              ["VIN", c.vin],
-            ]}
-          />
+          <Facts facts={crashFacts(c)} />
         </Scroll>
       </div>
       <ul class="legend" aria-hidden="true">
@@ -61,4 +49,19 @@ export function VehiclePanel({ c }: { c: Case }) {
       </ul>
     </Panel>
   );
+}
+
+export function crashFacts(c: Case): Fact[] {
+  const { report } = c;
+  const impacts = report.pulses?.map((pulse, index) => <p key={index}>{impactWords(pulse)}</p>);
+  return [
+    ["Occupants", c.occupants],
+    ["Impact", impacts],
+    ["At rest", restWords(report)],
+    ["Belts", beltWords(report)],
+    ["Airbags", airbagWords(report)],
+    ["Fuel", report.vehicle?.propulsion?.map(fuelName).join(", ")],
+    ["Plate", report.vehicle?.plate],
+    ["VIN", c.vin],
+  ];
 }

@@ -4,8 +4,9 @@ import type { Case, Psap } from "../api/case";
 import { query } from "../api/client";
 import { PriorityMark } from "../desk/marks";
 import { href } from "../state/address";
-import { site } from "../state/session";
+import { may, site } from "../state/session";
 import { Button } from "../ui/Button";
+import { DownloadButton } from "../ui/DownloadButton";
 import { Field, Select } from "../ui/fields";
 import { Filters, isNarrowed, withInstants, type Search } from "../ui/Filters";
 import { useLoad } from "../ui/hooks";
@@ -50,16 +51,25 @@ export function History() {
   );
   const codes = (all: string[]) =>
     [...new Set(all)].map((code): [string, string] => [code, plain(code)]);
+  const buttons = (
+    <>
+      {may("supervisor") &&
+        ["csv", "json"].map((format) => (
+          <DownloadButton
+            key={format}
+            path={`/reports/cases${query({ ...withInstants(now), format })}`}
+            file={`cases.${format}`}
+          >
+            {format.toUpperCase()}
+          </DownloadButton>
+        ))}
+      <Button icon={RefreshCw} onClick={found.reload}>
+        Refresh
+      </Button>
+    </>
+  );
   return (
-    <Page
-      title="History"
-      about="Every case, the newest first."
-      buttons={
-        <Button icon={RefreshCw} onClick={found.reload}>
-          Refresh
-        </Button>
-      }
-    >
+    <Page title="History" about="Every case, the newest first." buttons={buttons}>
       <Filters search={search}>
         <Field
           label="Case, VIN, number or plate"

@@ -32,7 +32,7 @@ function Console() {
   const page = allowed.find((each) => each.path === path);
   return (
     <div class="console">
-      <TopBar pages={allowed} current={page} />
+      <TopBar pages={allowed.filter(({ unlisted }) => !unlisted)} current={page} />
       <Banners />
       <main>
         {page?.section && <SectionBar pages={allowed} current={page} />}

@@ -19,6 +19,7 @@ export const KEYS = {
     e: "Show the timeline",
     s: "Show the subscriber",
     d: "Show all data",
+    r: "Review: report, recording, SIP",
     o: "Hand over",
     g: "Merge",
     x: "Close with an outcome",

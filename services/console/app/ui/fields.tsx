@@ -32,12 +32,14 @@ interface FieldProps {
 
 export function Field({ label, hint, initial, bind, hotkey, type, ...input }: FieldProps) {
   const id = useId();
+  // Preact's types tie the role to one `type`, and can't follow a choice of several.
+  const kind = type as "text";
   return (
     <div class="field">
       <label for={id}>{label}</label>
       <input
         id={id}
-        type={type}
+        type={kind}
         autocomplete="off"
         spellcheck={false}
         aria-describedby={hint && `${id}-hint`}

@@ -1,6 +1,6 @@
 /** A case in words. */
 
-import type { Case, DataStatus, Profile, Route, Trigger } from "../api/case";
+import type { Case, DataStatus, Profile, Role, Route, Trigger } from "../api/case";
 import { capital, compass, coordinates, distance, plain, regionName, wordFor } from "./format";
 
 export type Tone = "danger" | "caution" | "good" | "accent" | "neutral";
@@ -113,4 +113,15 @@ export function needs(c: Case): string[] {
     ...(person.conditions ?? []),
   ]);
   return [...new Set(all.filter((need) => typeof need === "string"))];
+}
+
+export const ROLE_NAMES: Record<Role, string> = {
+  vehicle: "Vehicle",
+  advisor: "Advisor",
+  psap: "PSAP",
+};
+
+export function partyName(c: Case, { role, name }: { role: Role; name: string | null }): string {
+  if (name === null) return ROLE_NAMES[role];
+  return role === "psap" ? psapName(c, name) : name;
 }

@@ -1,14 +1,15 @@
 import { useSignal } from "@preact/signals";
 import * as L from "leaflet";
-import { Download, Plus, SearchX, Upload } from "lucide-preact";
+import { Plus, SearchX, Upload } from "lucide-preact";
 import { useEffect, useState } from "preact/hooks";
 import type { Route } from "../../api/case";
-import { API, get, messageOf, query, request, send } from "../../api/client";
+import { get, messageOf, query, request, send } from "../../api/client";
 import { coverage, useWorld } from "../../map/areas";
 import { label } from "../../map/base";
 import { MapView, useLayers } from "../../map/MapView";
 import { complain } from "../../state/notices";
 import { Button } from "../../ui/Button";
+import { DownloadButton } from "../../ui/DownloadButton";
 import { Field } from "../../ui/fields";
 import { useLoad } from "../../ui/hooks";
 import { Page } from "../../ui/Page";
@@ -63,10 +64,9 @@ export function Directory() {
   };
   const buttons = !editing && (
     <>
-      <a class="button" href={`${API}/directory`} download="psaps.geojson">
-        <Download aria-hidden="true" />
+      <DownloadButton path="/directory" file="psaps.geojson">
         Export
-      </a>
+      </DownloadButton>
       <Button icon={Upload} disabled={!data} onClick={() => setImporting(true)}>
         Import GeoJSON
       </Button>

@@ -1,0 +1,119 @@
+import { join } from "node:path";
+import { AxeBuilder } from "@axe-core/playwright";
+import { test as base, expect, type BrowserContext, type Page } from "@playwright/test";
+import { Centre, type UserName } from "./centre";
+import { LOOPBACK, setting } from "./processes";
+import { writeMicrophone } from "./tones";
+
+interface Fixtures {
+  /** Opens the console in a browser of its own, and signs in by keyboard if a name is given. */
+  desk: (name?: UserName, options?: { microphone?: boolean }) => Promise<Page>;
+}
+
+export const test = base.extend<Fixtures, { centre: Centre }>({
+  centre: [
+    // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from here.
+    async ({}, use) => {
+      const centre = new Centre();
+      try {
+        await centre.open();
+        await use(centre);
+      } finally {
+        await centre.close();
+      }
+    },
+    { scope: "worker", timeout: 180_000 },
+  ],
+
+  launchOptions: [
+    async ({ centre }, use) => {
+      const microphone = join(centre.folder, "microphone.wav");
+      writeMicrophone(microphone);
+      const args = [
+        "--use-fake-device-for-media-stream",
+        `--use-file-for-fake-audio-capture=${microphone}`,
+        "--deny-permission-prompts",
+        // WebRTC may use loopback, and announces nothing by multicast. No name resolves.
+        "--allow-loopback-in-peer-connection",
+        "--disable-features=WebRtcHideLocalIpsWithMdns,MediaRouter,DialMediaRouteProvider",
+        `--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE ${LOOPBACK}`,
+        "--disable-quic",
+        "--disable-gpu",
+      ];
+      await use({ executablePath: setting("CHROMIUM"), args });
+    },
+    { scope: "worker" },
+  ],
+
+  desk: async ({ browser, centre }, use, info) => {
+    const contexts: BrowserContext[] = [];
+    const faults: string[] = [];
+    await use(async (name, { microphone = true } = {}) => {
+      const context = await browser.newContext({ permissions: microphone ? ["microphone"] : [] });
+      contexts.push(context);
+      // Noise suppression would take a steady tone for noise.
+      await context.addInitScript(() => localStorage.setItem("mayday.filtering", "false"));
+      const page = await context.newPage();
+      watch(page, centre.url, faults);
+      await page.goto(centre.url);
+      await expect(page.getByLabel("Name")).toBeFocused();
+      if (name) await signIn(page, name, centre.password);
+      return page;
+    });
+    if (info.status !== "passed") console.log(centre.logs());
+    for (const context of contexts) await context.close();
+    await centre.tidy();
+    expect(faults).toEqual([]);
+  },
+});
+
+/** Whatever a test is about, its page must not throw, break its policy, or ask another host. */
+function watch(page: Page, origin: string, faults: string[]): void {
+  page.on("pageerror", (error) => faults.push(error.stack ?? error.message));
+  page.on("dialog", (dialog) => faults.push(`a script opened a dialog: ${dialog.message()}`));
+  page.on("console", (message) => {
+    const refusal = message.text().startsWith("Failed to load resource");
+    if (message.type() === "error" && !refusal) faults.push(message.text());
+  });
+  page.on("request", (request) => {
+    if (new URL(request.url()).origin !== origin) faults.push(`it asked for ${request.url()}`);
+  });
+}
+
+export async function signIn(page: Page, name: string, password: string): Promise<void> {
+  await page.keyboard.type(`${name}\t${password}\n`);
+  await expect(page.getByRole("banner").getByText("Live", { exact: true })).toBeVisible();
+}
+
+/** Takes the next case by its key, and waits for the voice. */
+export async function takeNext(page: Page): Promise<void> {
+  await expect(page.getByRole("button", { name: "Take next" })).toBeEnabled();
+  await page.keyboard.press("t");
+  await expect(ownCall(page)).toBeVisible();
+}
+
+export const ownCall = (page: Page) =>
+  page.getByRole("banner").getByText("In call", { exact: true });
+
+export const panel = (page: Page, name: string) => page.getByRole("region", { name, exact: true });
+
+export const party = (page: Page, name: "Vehicle" | "Advisor" | "PSAP") =>
+  panel(page, "Call").getByRole("listitem", { name });
+
+export const dialog = (page: Page) => page.getByRole("dialog");
+
+/** Fails on anything that axe finds, of any impact. The dark theme differs only in its colours. */
+export async function expectAccessible(page: Page): Promise<void> {
+  await expect(page.locator(".skeleton")).toHaveCount(0);
+  for (const colorScheme of ["dark", "light"] as const) {
+    await page.emulateMedia({ colorScheme });
+    const axe = new AxeBuilder({ page }).setLegacyMode();
+    const { violations } = await (
+      colorScheme === "dark" ? axe.withRules("color-contrast") : axe
+    ).analyze();
+    const found = violations.flatMap(({ id, nodes }) =>
+      nodes.map((node) => `${id}: ${node.html} ${node.failureSummary}`),
+    );
+    expect.soft(found, `${page.url()} in ${colorScheme}`).toEqual([]);
+  }
+}
