@@ -15,6 +15,7 @@ mod dialogs;
 mod durability;
 mod lost;
 mod merging;
+mod operating;
 mod outcomes;
 mod privacy;
 mod relay;

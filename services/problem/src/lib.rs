@@ -101,7 +101,10 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Json<T> {
         reader.end().map_err(|error| not_json(&error))?;
         // Serde takes a list for a struct, by the order of its fields.
         if text.trim_ascii_start().starts_with(b"[") {
-            return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "the body must be an object"));
+            return Err(Problem::new(
+                StatusCode::UNPROCESSABLE_ENTITY,
+                "the body must be an object",
+            ));
         }
         Ok(Self(value))
     }

@@ -151,8 +151,14 @@ async fn put(
     let body = body.map_err(unread)?;
     // Serde would take a list for a contact, by the order of its fields.
     let given: Value = serde_json::from_slice(&body).unwrap_or_default();
-    if given["contacts"].as_array().is_some_and(|contacts| contacts.iter().any(Value::is_array)) {
-        return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "contacts: each must be an object"));
+    if given["contacts"]
+        .as_array()
+        .is_some_and(|contacts| contacts.iter().any(Value::is_array))
+    {
+        return Err(Problem::new(
+            StatusCode::UNPROCESSABLE_ENTITY,
+            "contacts: each must be an object",
+        ));
     }
     // Read as `{}`, a body that was left out would wipe the record.
     if body.trim_ascii().is_empty() {

@@ -15,10 +15,16 @@ challenges = set()
 @app.before_request
 def require_pkce():
     request = flask.request
-    if request.path == "/oauth2/authorize" and request.args.get("code_challenge_method") == "S256":
+    if (
+        request.path == "/oauth2/authorize"
+        and request.args.get("code_challenge_method") == "S256"
+    ):
         challenges.add(request.args["code_challenge"])
     if request.path == "/oauth2/token":
-        if create_s256_code_challenge(request.form.get("code_verifier", "")) not in challenges:
+        if (
+            create_s256_code_challenge(request.form.get("code_verifier", ""))
+            not in challenges
+        ):
             return {"error": "invalid_grant"}, 400
     return None
 

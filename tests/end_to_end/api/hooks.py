@@ -14,7 +14,9 @@ numbers = itertools.count()
 def call(role, path, body=None):
     method = "GET" if body is None else "POST"
     headers = {"Authorization": f"Bearer {role}"}
-    response = requests.request(method, API + path, json=body, headers=headers, timeout=30)
+    response = requests.request(
+        method, API + path, json=body, headers=headers, timeout=30
+    )
     response.raise_for_status()
     return response.json()
 
@@ -23,7 +25,12 @@ def report():
     """A new report's id, and its case's."""
     name = f"report-{next(numbers)}"
     position = {"latitude": 48.14, "longitude": 11.58}
-    body = {"id": name, "trigger": "manual", "position": position, "capabilities": [{"action": "honk"}]}
+    body = {
+        "id": name,
+        "trigger": "manual",
+        "position": position,
+        "capabilities": [{"action": "honk"}],
+    }
     return name, call("telematics", "/vehicle/reports", body)["case"]
 
 
@@ -55,7 +62,9 @@ class Credentials:
         ways = case.operation.definition.raw["security"]
         roles = [way["token"][0] for way in ways if "token" in way]
         if ways and not roles:
-            return SESSION_TO_END if case.operation.method.upper() == "DELETE" else SESSION
+            return (
+                SESSION_TO_END if case.operation.method.upper() == "DELETE" else SESSION
+            )
         return "supervisor" if "supervisor" in roles or not roles else roles[0]
 
     def set(self, case, credentials, context):
@@ -70,7 +79,11 @@ def before_call(context, case, kwargs):
     path, given = case.operation.path.removeprefix("/api/v1"), case.path_parameters
     if path == "/cases" and isinstance(case.query.get("cursor"), str):
         case.query["cursor"] = call("supervisor", "/cases?limit=1")["next"] or ""
-    if path.startswith("/directory") and case.headers.get("If-Match") and next(numbers) % 4:
+    if (
+        path.startswith("/directory")
+        and case.headers.get("If-Match")
+        and next(numbers) % 4
+    ):
         case.headers["If-Match"] = "*"
     if given.get("name") == USER["name"]:
         given["name"] = "spare"  # So that the sign-in lasts.

@@ -18,14 +18,27 @@ const ISOLATE: &str = r#"mount -t tmpfs none /run && ip link set lo up && exec "
 async fn generated_requests_find_no_fault() {
     if std::env::var_os(INSIDE).is_none() {
         let mut isolated = Command::new("unshare");
-        isolated.args(["--map-root-user", "--net", "--mount", "sh", "-c", ISOLATE, "sh"]);
-        isolated.arg(std::env::current_exe().unwrap()).args(["--exact", NAME, "--nocapture"]);
+        isolated.args([
+            "--map-root-user",
+            "--net",
+            "--mount",
+            "sh",
+            "-c",
+            ISOLATE,
+            "sh",
+        ]);
+        isolated
+            .arg(std::env::current_exe().unwrap())
+            .args(["--exact", NAME, "--nocapture"]);
         let path = std::env::var("PATH").unwrap() + ":/usr/sbin:/sbin";
         let said = run(isolated.env(INSIDE, "1").env("PATH", path)).await;
         return assert!(said.contains("1 passed"), "{said}");
     }
     let devices = std::fs::read_to_string("/proc/self/net/route").unwrap();
-    assert!(devices.lines().count() <= 1, "there is a way out: {devices}");
+    assert!(
+        devices.lines().count() <= 1,
+        "there is a way out: {devices}"
+    );
 
     // Room for every case that is generated. No other test shares these ports.
     let scene = Scene::with(|psaps| patient(&psaps).set("media", "ports = [10000, 19999]")).await;
@@ -34,9 +47,18 @@ async fn generated_requests_find_no_fault() {
     let python = std::env::var_os("MAYDAY_TEST_PYTHON").expect("run this through tests/run");
     let mut schemathesis = Command::new(python);
     schemathesis
-        .args(["-B", "-m", "schemathesis.cli", "--no-color", "--config-file"])
+        .args([
+            "-B",
+            "-m",
+            "schemathesis.cli",
+            "--no-color",
+            "--config-file",
+        ])
         .arg(here.join("schemathesis.toml"))
-        .args(["run", &format!("http://{}/api/v1/openapi.json", scene.gateway.setup.http)])
+        .args([
+            "run",
+            &format!("http://{}/api/v1/openapi.json", scene.gateway.setup.http),
+        ])
         .current_dir(scene.gateway.setup.path("."))
         .env("SCHEMATHESIS_HOOKS", here.join("hooks.py"))
         .env("GATEWAY", format!("http://{}", scene.gateway.setup.http))

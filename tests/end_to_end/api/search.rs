@@ -117,7 +117,12 @@ async fn subscribers_are_imported_whole_or_not_at_all() {
         json!([])
     );
     assert_eq!(import("admin", "", good).await.success()["added"], 1);
-    let bodiless = request(&scene.gateway, "admin", Method::PUT, "/subscribers/ZZZEXAMPLE0000001");
+    let bodiless = request(
+        &scene.gateway,
+        "admin",
+        Method::PUT,
+        "/subscribers/ZZZEXAMPLE0000001",
+    );
     assert_eq!(Response::to(bodiless).await.status, 400);
     assert_eq!(
         scene.gateway.get("/subscribers/ZZZEXAMPLE0000001").await["plate"],

@@ -10,7 +10,8 @@ use super::{ROOT, printed, project_file, tool};
 use crate::harness::mayday;
 
 fn template(values: &str) -> Command {
-    let mut helm = tool("helm");
+    let mut helm = Command::new("helm");
+    helm.current_dir(ROOT);
     helm.args(["template", "test", "helm/mayday", "--values"]);
     helm.arg(format!("helm/mayday/ci/{values}-values.yaml"));
     helm
@@ -25,10 +26,19 @@ async fn each_example_renders_a_pod_that_passes_check() {
         for (key, text) in [
             ("mayday-database/url", postgres.url()),
             ("mayday-redis/url", redis.url()),
-            ("mayday-psaps/psaps.geojson", project_file("examples/psaps.geojson")),
+            (
+                "mayday-psaps/psaps.geojson",
+                project_file("examples/psaps.geojson"),
+            ),
             ("mayday-monitor/sha256", "a".repeat(64)),
-            ("mayday-sip-tls/tls.crt", fs::read_to_string(identity.certificate).unwrap()),
-            ("mayday-sip-tls/tls.key", fs::read_to_string(identity.key).unwrap()),
+            (
+                "mayday-sip-tls/tls.crt",
+                fs::read_to_string(identity.certificate).unwrap(),
+            ),
+            (
+                "mayday-sip-tls/tls.key",
+                fs::read_to_string(identity.key).unwrap(),
+            ),
         ] {
             let file = folder.path().join("objects").join(key);
             fs::create_dir_all(file.parent().unwrap()).unwrap();
@@ -61,32 +71,59 @@ async fn a_wrong_value_is_refused_by_its_key() {
         ("network.mode=bridge", "mode"),
         ("ingress.enabled=true", "ingress.host"),
         ("directory.configMap=other", "directory.configMap"),
-        ("terminationGracePeriodSeconds=5", "terminationGracePeriodSeconds"),
+        (
+            "terminationGracePeriodSeconds=5",
+            "terminationGracePeriodSeconds",
+        ),
         ("config.polcy.data_wait=1s", "polcy"),
-        ("config.store.redis_url=redis://127.0.0.1", "config.store.redis_url"),
+        (
+            "config.store.redis_url=redis://127.0.0.1",
+            "config.store.redis_url",
+        ),
     ] {
-        let output = template("minimal").args(["--set", value]).output().await.unwrap();
+        let output = template("minimal")
+            .args(["--set", value])
+            .output()
+            .await
+            .unwrap();
         let complaint = String::from_utf8_lossy(&output.stderr);
-        assert!(!output.status.success() && complaint.contains(named), "{value}: {complaint}");
+        assert!(
+            !output.status.success() && complaint.contains(named),
+            "{value}: {complaint}"
+        );
     }
 }
 
 #[tokio::test]
 async fn the_compose_configuration_passes_check() {
-    let (postgres, redis, folder) = (Postgres::start(), Redis::start(), tempfile::tempdir().unwrap());
+    let (postgres, redis, folder) = (
+        Postgres::start(),
+        Redis::start(),
+        tempfile::tempdir().unwrap(),
+    );
     let secrets = folder.path().join("secrets");
     let make = format!("{ROOT}/deploy/compose/make-secrets");
     printed(Command::new(make).arg(&secrets).output().await);
     fs::write(secrets.join("database_url"), postgres.url()).unwrap();
     fs::write(secrets.join("redis_url"), redis.url()).unwrap();
-    let config = project_file("deploy/compose/mayday.toml").replace("/run/", "").replace("/var/lib/mayday/", "");
+    let config = project_file("deploy/compose/mayday.toml")
+        .replace("/run/", "")
+        .replace("/var/lib/mayday/", "");
     fs::write(folder.path().join("mayday.toml"), config).unwrap();
-    fs::write(folder.path().join("psaps.geojson"), project_file("examples/psaps.geojson")).unwrap();
+    fs::write(
+        folder.path().join("psaps.geojson"),
+        project_file("examples/psaps.geojson"),
+    )
+    .unwrap();
 
     let compose = project_file("deploy/compose/compose.yaml");
-    let variables = compose.lines().filter_map(|line| line.trim().split_once(": "));
+    let variables = compose
+        .lines()
+        .filter_map(|line| line.trim().split_once(": "));
     let mut check = mayday();
     check.envs(variables.filter(|(name, _)| name.starts_with("MAYDAY_")));
-    check.args(["check", "--config"]).arg(folder.path().join("mayday.toml"));
+    check
+        .args(["check", "--config"])
+        .arg(folder.path().join("mayday.toml"));
     assert!(printed(check.output().await).contains("node node-2"));
 }

@@ -9,12 +9,20 @@ use crate::harness::mayday;
 async fn the_unpacked_package_runs_the_demo() {
     let folder = tempfile::tempdir().unwrap();
     let mut pack = tool("python");
-    pack.args(["deploy/package", "--binary"]).arg(mayday().as_std().get_program());
+    pack.args(["deploy/package", "--binary"])
+        .arg(mayday().as_std().get_program());
     let package = printed(pack.arg("--into").arg(folder.path()).output().await);
     let package = package.trim();
     let inside = async |program: &str, arguments: &[&str]| {
         let mut command = Command::new(program);
-        printed(command.args(arguments).current_dir(folder.path()).kill_on_drop(true).output().await)
+        printed(
+            command
+                .args(arguments)
+                .current_dir(folder.path())
+                .kill_on_drop(true)
+                .output()
+                .await,
+        )
     };
     inside("sha256sum", &["--check", &format!("{package}.sha256")]).await;
     inside("tar", &["xzf", package, "--strip-components=1"]).await;

@@ -12,10 +12,16 @@ import yaml
 
 binary, root = sys.argv[1], Path(sys.argv[2])
 manifests = [manifest for manifest in yaml.safe_load_all(sys.stdin) if manifest]
-pod = next(it for it in manifests if it["kind"] == "StatefulSet")["spec"]["template"]["spec"]
+pod = next(it for it in manifests if it["kind"] == "StatefulSet")["spec"]["template"][
+    "spec"
+]
 (container,) = pod["containers"]
 mounts = {mount["name"]: mount["mountPath"] for mount in container["volumeMounts"]}
-FIELDS = {"metadata.name": "mayday-0", "status.podIP": "127.0.0.1", "spec.nodeName": "voice-b"}
+FIELDS = {
+    "metadata.name": "mayday-0",
+    "status.podIP": "127.0.0.1",
+    "spec.nodeName": "voice-b",
+}
 
 
 def rooted(text):
@@ -27,9 +33,23 @@ def rooted(text):
 
 def files_of(source):
     name = source.get("name") or source["secretName"]
-    rendered = [it["data"] for it in manifests if it["kind"] == "ConfigMap" and it["metadata"]["name"] == name]
-    data = rendered[0] if rendered else {file.name: file.read_text() for file in (root / "objects" / name).iterdir()}
-    return {item["path"]: data[item["key"]] for item in source["items"]} if "items" in source else data
+    rendered = [
+        it["data"]
+        for it in manifests
+        if it["kind"] == "ConfigMap" and it["metadata"]["name"] == name
+    ]
+    data = (
+        rendered[0]
+        if rendered
+        else {
+            file.name: file.read_text() for file in (root / "objects" / name).iterdir()
+        }
+    )
+    return (
+        {item["path"]: data[item["key"]] for item in source["items"]}
+        if "items" in source
+        else data
+    )
 
 
 for path in mounts.values():
@@ -42,10 +62,16 @@ for volume in pod["volumes"]:
 
 environment = {}
 for variable in container["env"]:
-    value = variable.get("value") or FIELDS[variable["valueFrom"]["fieldRef"]["fieldPath"]]
+    value = (
+        variable.get("value") or FIELDS[variable["valueFrom"]["fieldRef"]["fieldPath"]]
+    )
     for name, earlier in environment.items():
         value = value.replace(f"$({name})", earlier)
     environment[variable["name"]] = rooted(value)
 
 arguments = [rooted(argument) for argument in container["args"][1:]]
-sys.exit(subprocess.run([binary, "check", *arguments], env=environment, check=False).returncode)
+sys.exit(
+    subprocess.run(
+        [binary, "check", *arguments], env=environment, check=False
+    ).returncode
+)

@@ -35,17 +35,26 @@ fn header<'a>(message: &'a str, name: &str) -> &'a str {
 
 /// The lines of one stream.
 fn stream<'a>(sdp: &'a str, kind: &str) -> Option<&'a str> {
-    sdp.split("\nm=").skip(1).find(|lines| lines.starts_with(kind))
+    sdp.split("\nm=")
+        .skip(1)
+        .find(|lines| lines.starts_with(kind))
 }
 
 /// The payload type of an encoding.
 pub fn payload_type(stream: &str, encoding: &str) -> u8 {
-    let mut maps = stream.lines().filter_map(|line| line.strip_prefix("a=rtpmap:")?.split_once(' '));
-    maps.find(|(_, name)| name.starts_with(encoding)).unwrap().0.parse().unwrap()
+    let mut maps = stream
+        .lines()
+        .filter_map(|line| line.strip_prefix("a=rtpmap:")?.split_once(' '));
+    maps.find(|(_, name)| name.starts_with(encoding))
+        .unwrap()
+        .0
+        .parse()
+        .unwrap()
 }
 
 fn with_sdp(head: String, address: SocketAddr, version: u32, streams: &str) -> String {
-    let sdp = format!("v=0\no=- 1 {version} IN IP4 127.0.0.1\ns=-\nc=IN IP4 127.0.0.1\nt=0 0\n{streams}");
+    let sdp =
+        format!("v=0\no=- 1 {version} IN IP4 127.0.0.1\ns=-\nc=IN IP4 127.0.0.1\nt=0 0\n{streams}");
     let sdp = sdp.replace('\n', "\r\n");
     format!(
         "{head}Contact: <sip:agent@{address}>\r\nContent-Type: application/sdp\r\n\
@@ -59,7 +68,10 @@ impl State {
     fn answer(&self) -> String {
         let answer = |offered: &str| {
             let kind = offered.split(' ').next().unwrap();
-            let ours = self.streams.iter().find(|lines| lines[2..].starts_with(kind));
+            let ours = self
+                .streams
+                .iter()
+                .find(|lines| lines[2..].starts_with(kind));
             let mut lines = ours.map_or(format!("m={kind} 0 RTP/AVP 0\n"), String::clone);
             for encoding in ["t140", "red", "H264"] {
                 if lines.contains(&format!("<{encoding}>")) {
@@ -103,7 +115,10 @@ impl State {
         for name in ["Via", "From", "To", "Call-ID", "CSeq"] {
             let value = header(message, name);
             let lacks_tag = name == "To" && !value.contains("tag=");
-            head += &format!("{name}: {value}{}\r\n", if lacks_tag { ";tag=agent" } else { "" });
+            head += &format!(
+                "{name}: {value}{}\r\n",
+                if lacks_tag { ";tag=agent" } else { "" }
+            );
         }
         let Some(offer) = sdp else {
             return Some(head + "Content-Length: 0\r\n\r\n");
@@ -130,7 +145,13 @@ impl Agent {
             }
         });
         let (audio, text) = (bind().await, bind().await);
-        let agent = Self { sip, audio, text, state, task };
+        let agent = Self {
+            sip,
+            audio,
+            text,
+            state,
+            task,
+        };
         agent.set(&format!("m=audio {} RTP/AVP 0\n", port(&agent.audio)));
         agent
     }
@@ -164,10 +185,18 @@ impl Agent {
             let mut state = self.state.lock().unwrap();
             (state.sequence, state.is_answered) = (state.sequence + 1, false);
             let (gateway, head) = state.request("INVITE", address);
-            (gateway, with_sdp(head, address, state.sequence, &state.streams.concat()))
+            (
+                gateway,
+                with_sdp(head, address, state.sequence, &state.streams.concat()),
+            )
         };
         self.sip.send_to(invite.as_bytes(), gateway).await.unwrap();
-        eventually("an answer", async || self.state.lock().unwrap().is_answered, |it| *it).await;
+        eventually(
+            "an answer",
+            async || self.state.lock().unwrap().is_answered,
+            |it| *it,
+        )
+        .await;
     }
 
     /// Waits until the gateway has this stream elsewhere than `before`, and returns where, with its lines.
@@ -175,8 +204,12 @@ impl Agent {
         let look = async || {
             let sdp = self.state.lock().unwrap().theirs.clone();
             let lines = stream(&sdp, kind)?;
-            let host = sdp.lines().find_map(|line| line.strip_prefix("c=IN IP4 "))?;
-            let address: SocketAddr = format!("{host}:{}", lines.split(' ').nth(1)?).parse().ok()?;
+            let host = sdp
+                .lines()
+                .find_map(|line| line.strip_prefix("c=IN IP4 "))?;
+            let address: SocketAddr = format!("{host}:{}", lines.split(' ').nth(1)?)
+                .parse()
+                .ok()?;
             (address.port() != 0 && Some(address) != before).then(|| (address, lines.to_owned()))
         };
         eventually(kind, look, Option::is_some).await.unwrap()
@@ -195,5 +228,12 @@ pub fn port(socket: &UdpSocket) -> u16 {
 
 pub fn rtp(payload_type: u8, index: u32, clock: u32, payload: &[u8]) -> Vec<u8> {
     let (sequence, clock) = ((index as u16).to_be_bytes(), clock.to_be_bytes());
-    [&[0x80, payload_type], &sequence[..], &clock, b"ssrc", payload].concat()
+    [
+        &[0x80, payload_type],
+        &sequence[..],
+        &clock,
+        b"ssrc",
+        payload,
+    ]
+    .concat()
 }

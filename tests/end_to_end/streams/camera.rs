@@ -12,24 +12,44 @@ use crate::harness::{Directory, SOON};
 
 fn ffmpeg(folder: &Path, options: &str) -> Command {
     let mut command = Command::new("ffmpeg");
-    command.args(["-v", "error", "-nostdin"]).args(options.split_whitespace());
+    command
+        .args(["-v", "error", "-nostdin"])
+        .args(options.split_whitespace());
     command.current_dir(folder).kill_on_drop(true);
     command
 }
 
 /// The checksum of each picture that ffmpeg decodes.
 async fn pictures(folder: &Path, input: &str) -> Vec<String> {
-    let mut command = ffmpeg(folder, &format!("{input} -fps_mode passthrough -f framemd5 -"));
-    let output = tokio::time::timeout(SOON, command.output()).await.unwrap().unwrap();
+    let mut command = ffmpeg(
+        folder,
+        &format!("{input} -fps_mode passthrough -f framemd5 -"),
+    );
+    let output = tokio::time::timeout(SOON, command.output())
+        .await
+        .unwrap()
+        .unwrap();
     let lines = str::from_utf8(&output.stdout).unwrap().lines();
     let frames = lines.filter(|line| !line.starts_with('#'));
-    frames.map(|line| line.rsplit(' ').next().unwrap().to_owned()).collect()
+    frames
+        .map(|line| line.rsplit(' ').next().unwrap().to_owned())
+        .collect()
 }
 
 /// A port that is free, as is the one after it.
 fn free_pair() -> u16 {
-    let bind = |port| Some(UdpSocket::bind(("127.0.0.1", port)).ok()?.local_addr().ok()?.port());
-    (0..100).find_map(|_| bind(0).filter(|port| bind(port.wrapping_add(1)).is_some())).unwrap()
+    let bind = |port| {
+        Some(
+            UdpSocket::bind(("127.0.0.1", port))
+                .ok()?
+                .local_addr()
+                .ok()?
+                .port(),
+        )
+    };
+    (0..100)
+        .find_map(|_| bind(0).filter(|port| bind(port.wrapping_add(1)).is_some()))
+        .unwrap()
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -65,7 +85,9 @@ async fn ffmpeg_plays_the_very_pictures_that_the_vehicle_sent() {
          -sdp_file camera.sdp -f rtp rtp://{relay}?localrtpport={camera}&localaddr=127.0.0.1"
     );
     let mut sender = ffmpeg(folder, &sending).spawn().unwrap();
-    gateway.case_when(&case, |case| case["camera"] == true).await;
+    gateway
+        .case_when(&case, |case| case["camera"] == true)
+        .await;
 
     let number = payload_type(&psap.gateways("video", None).await.1, "H264").to_string();
     let session = "v=0\no=- 1 1 IN IP4 127.0.0.1\ns=-\nc=IN IP4 127.0.0.1\nt=0 0\n";
@@ -74,10 +96,14 @@ async fn ffmpeg_plays_the_very_pictures_that_the_vehicle_sent() {
     let playing = "-protocol_whitelist file,udp,rtp -localaddr 127.0.0.1 -analyzeduration 500000 \
         -i screen.sdp -frames:v 25";
     let played = pictures(folder, playing).await;
-    let first = original.iter().position(|picture| Some(picture) == played.first());
+    let first = original
+        .iter()
+        .position(|picture| Some(picture) == played.first());
     let expected = original.iter().cycle().skip(first.unwrap()).take(25);
     assert_eq!(played, expected.cloned().collect::<Vec<_>>());
 
     sender.kill().await.unwrap();
-    gateway.case_when(&case, |case| case["camera"] == false).await;
+    gateway
+        .case_when(&case, |case| case["camera"] == false)
+        .await;
 }

@@ -27,14 +27,18 @@ impl Car {
         let (start, mut payload) = (self.index * 160, Vec::new());
         let samples: Vec<i16> = (start..start + 160).map(sample).collect();
         mayday_codec::Encoder::new(mayday_codec::Codec::Pcmu).encode(&samples, &mut payload);
-        self.sealer.seal(&rtp(0, self.index, start, &payload)).unwrap()
+        self.sealer
+            .seal(&rtp(0, self.index, start, &payload))
+            .unwrap()
     }
 
     /// Speaks until the PSAP has heard it and it has opened the gateway's audio. Returns the
     /// gateway's address and key.
     async fn talks_to(&mut self, psap: &Call, before: Option<SocketAddr>) -> (SocketAddr, Key) {
         let (gateway, lines) = self.agent.gateways("audio", before).await;
-        let crypto = lines.lines().find_map(|line| line.strip_prefix("a=crypto:"));
+        let crypto = lines
+            .lines()
+            .find_map(|line| line.strip_prefix("a=crypto:"));
         let key = Key::parse(crypto.unwrap().split_once(' ').unwrap().1).unwrap();
         let (mut opener, mut buffer, mut opened) = (Opener::new(key.clone()), [0; 2048], 0);
         let mut heard = std::pin::pin!(psap.hears(VEHICLE_TONE, SOON));
@@ -61,21 +65,38 @@ impl Car {
 async fn the_rollover_counter_is_kept_through_a_reinvite_and_a_failover_and_our_key_is_not() {
     let (postgres, redis) = (Postgres::start(), Redis::start());
     let (database_url, redis_url) = (postgres.url(), redis.url());
-    let store = format!("database_url = '{database_url}'\nredis_url = '{redis_url}'\nlease = '1500ms'");
+    let store =
+        format!("database_url = '{database_url}'\nredis_url = '{redis_url}'\nlease = '1500ms'");
     let setup = |directory: Directory| {
         (Setup::new(&directory).set("store", &store)).set("policy", "data_wait = '100ms'")
     };
     let mut scene = Scene::with(setup).await;
-    let other = setup(Directory::new(&scene.psaps)).set("media", "address = '127.0.0.9'").start().await;
+    let other = setup(Directory::new(&scene.psaps))
+        .set("media", "address = '127.0.0.9'")
+        .start()
+        .await;
     let has_met = |status: &Value| status["nodes"].as_array().unwrap().len() == 2;
-    eventually("the nodes to meet", async || other.get("/status").await, has_met).await;
+    eventually(
+        "the nodes to meet",
+        async || other.get("/status").await,
+        has_met,
+    )
+    .await;
 
     let key = Key::generate(Suite::AesCm128Sha80, |bytes| bytes.fill(7));
     let agent = Agent::new().await;
-    agent.set(&format!("m=audio {} RTP/SAVP 0\na=crypto:1 {}\n", port(&agent.audio), key.to_sdp()));
+    agent.set(&format!(
+        "m=audio {} RTP/SAVP 0\na=crypto:1 {}\n",
+        port(&agent.audio),
+        key.to_sdp()
+    ));
     agent.call(scene.gateway.setup.sip).await;
     let (sealer, index) = (Sealer::new(key.clone()), 65_530);
-    let mut car = Car { agent, sealer, index };
+    let mut car = Car {
+        agent,
+        sealer,
+        index,
+    };
     let psap = scene.psaps.next_call(SOON).await.unwrap();
     let first = car.talks_to(&psap, None).await;
     car.agent.offer().await;
@@ -91,7 +112,9 @@ async fn the_rollover_counter_is_kept_through_a_reinvite_and_a_failover_and_our_
     assert_eq!(address.ip().to_string(), "127.0.0.9");
     assert_ne!(new_key, first.1);
 
-    let case = other.get(&format!("/cases/{}", other.newest_case().await)).await;
+    let case = other
+        .get(&format!("/cases/{}", other.newest_case().await))
+        .await;
     assert_eq!(case["legs"][0]["media"]["encryption"], "sdes");
     let shown = format!("{case}{}{}", scene.gateway.log(), other.log());
     for key in [key, first.1, new_key] {
@@ -130,7 +153,10 @@ async fn baresip_is_heard_and_reports_with_one_port_or_two() {
         psap.hears(VEHICLE_TONE, SOON).await.unwrap();
         // A round trip shows that each side has opened the other's RTP and RTCP.
         let is_measured = |case: &Value| case["legs"][0]["quality"]["round_trip_ms"].is_number();
-        let case = scene.gateway.case_when(&scene.gateway.newest_case().await, is_measured).await;
+        let case = scene
+            .gateway
+            .case_when(&scene.gateway.newest_case().await, is_measured)
+            .await;
         assert_eq!(case["legs"][0]["media"]["encryption"], shown);
     }
 }

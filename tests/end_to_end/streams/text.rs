@@ -19,14 +19,23 @@ impl Terminal {
         let agent = Agent::new().await;
         agent.set(&format!("m=text {} RTP/AVP {formats}\n", port(&agent.text)));
         let (screen, sent) = (String::new(), 0);
-        Self { agent, screen, sent }
+        Self {
+            agent,
+            screen,
+            sent,
+        }
     }
 
     async fn types(&mut self, text: &str) {
         let (gateway, lines) = self.agent.gateways("text", None).await;
         for block in text.as_bytes().chunks(3) {
             self.sent += 1;
-            let packet = rtp(payload_type(&lines, "t140"), self.sent, self.sent * 300, block);
+            let packet = rtp(
+                payload_type(&lines, "t140"),
+                self.sent,
+                self.sent * 300,
+                block,
+            );
             self.agent.text.send_to(&packet, gateway).await.unwrap();
         }
     }
@@ -40,7 +49,8 @@ impl Terminal {
             let size = size.unwrap_or_else(|_| panic!("no {expected:?} in {:?}", self.screen));
             let mut block = &buffer[12..size.unwrap()];
             if buffer[1] & 0x7f != payload_type(&lines, "t140") {
-                let length = |at: usize| usize::from(block[at] & 3) << 8 | usize::from(block[at + 1]);
+                let length =
+                    |at: usize| usize::from(block[at] & 3) << 8 | usize::from(block[at + 1]);
                 block = &block[9 + length(2) + length(6)..];
             }
             for character in str::from_utf8(block).unwrap().chars() {
@@ -69,14 +79,18 @@ async fn each_of_three_reads_the_other_two_and_the_case_keeps_it_all() {
     gateway.event(&case, "text").await;
     psap.types("Hilfe kommt\r\n").await;
     car.reads("Hilfe kommt").await;
-    gateway.command(&case, "text", json!({"text": "Bleiben Sie sitzen\n"})).await;
+    gateway
+        .command(&case, "text", json!({"text": "Bleiben Sie sitzen\n"}))
+        .await;
     car.reads("Bleiben Sie sitzen").await;
     psap.reads("Bleiben Sie sitzen").await;
     assert!(!car.screen.contains("klemmt") && !psap.screen.contains("Hilfe"));
 
     let case = gateway.get(&format!("/cases/{case}")).await;
     let lines = case["transcript"].as_array().unwrap().iter();
-    let lines: Vec<_> = lines.map(|line| json!([line["role"], line["text"]])).collect();
+    let lines: Vec<_> = lines
+        .map(|line| json!([line["role"], line["text"]]))
+        .collect();
     let expected = [
         ["vehicle", "Tür klemmt 🚑"],
         ["psap", "Hilfe kommt"],

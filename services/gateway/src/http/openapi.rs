@@ -99,7 +99,8 @@ fn add_sessions(operation: &mut Value, is_read: bool, takes_tokens: bool) {
 
 /// A command with no body is read as `{}`, which will do if no field is required.
 fn allow_no_body(operation: &mut Value, schemas: &Value) {
-    let reference = operation["requestBody"]["content"]["application/json"]["schema"]["$ref"].as_str();
+    let reference =
+        operation["requestBody"]["content"]["application/json"]["schema"]["$ref"].as_str();
     let name = reference.and_then(|reference| reference.rsplit('/').next());
     if name.is_some_and(|name| schemas[name].get("required").is_none()) {
         operation["requestBody"]["required"] = false.into();

@@ -46,7 +46,9 @@ pub(super) struct Merge {
 #[schema(as = CloseCommand)]
 pub(super) struct Close {
     /// One line of up to 64 characters, such as `false-alarm`.
-    #[schema(pattern = r"^\s*[^\s\x00-\x1F\x7F-\x9F]([^\x00-\x1F\x7F-\x9F]{0,62}[^\s\x00-\x1F\x7F-\x9F])?\s*$")]
+    #[schema(
+        pattern = r"^\s*[^\s\x00-\x1F\x7F-\x9F]([^\x00-\x1F\x7F-\x9F]{0,62}[^\s\x00-\x1F\x7F-\x9F])?\s*$"
+    )]
     outcome: String,
 }
 

@@ -25,7 +25,11 @@ const ATTEMPTS: usize = 8;
 #[serde(deny_unknown_fields)]
 #[schema(as = NoteCommand)]
 pub(super) struct Text {
-    #[schema(min_length = 1, max_length = 2000, pattern = r"^\s*[^\s\x00-\x1F\x7F-\x9F][^\x00-\x08\x0B-\x1F\x7F-\x9F]*$")]
+    #[schema(
+        min_length = 1,
+        max_length = 2000,
+        pattern = r"^\s*[^\s\x00-\x1F\x7F-\x9F][^\x00-\x08\x0B-\x1F\x7F-\x9F]*$"
+    )]
     text: String,
 }
 
