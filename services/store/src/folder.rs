@@ -26,7 +26,7 @@ pub(crate) fn create(path: &Path) -> Result<(), StoreError> {
 }
 
 /// Tries a write in the folder, or where it would be created, and leaves nothing behind.
-pub(crate) fn check(path: &Path) -> Result<(), StoreError> {
+pub fn check(path: &Path) -> Result<(), StoreError> {
     let written = || {
         let path = std::path::absolute(path)?;
         let nearest = path.ancestors().find(|path| path.exists()).unwrap_or(&path);

@@ -19,12 +19,13 @@ mod store;
 mod writer;
 
 pub use database::{
-    AccountChange, AccountKind, AccountRow, AuditFilter, AuditRow, Database, DirectoryChange,
-    DirectoryVersion, MAX_DIRECTORY_BYTES, RosterRows, SessionRow, SubscriberFilter,
-    SubscriberImport, SubscriberRow, SubscriberTable,
+    AccountChange, AccountKind, AccountRow, ArchiveKind, ArchiveTable, AuditFilter, AuditRow,
+    Database, DirectoryChange, DirectoryVersion, MAX_DIRECTORY_BYTES, Piece, PieceFilter,
+    RosterRows, SessionRow, SubscriberFilter, SubscriberImport, SubscriberRow, SubscriberTable,
 };
 pub use error::{NotKept, StoreError};
 pub use filter::{AnyOf, BadCursor, Cursor, Filter};
+pub use folder::check as check_folder;
 pub use health::Health;
 pub use model::{CaseWrite, EventWrite, Listed, RawBlock, Snapshot, StoredEvent, Summary};
 pub use queue::Receipt;

@@ -2,6 +2,7 @@
 
 mod access;
 mod amend;
+mod archive;
 mod commit;
 mod directory;
 mod list;
@@ -22,6 +23,7 @@ use tokio::{
 pub use self::access::{
     AccountChange, AccountKind, AccountRow, AuditFilter, AuditRow, RosterRows, SessionRow,
 };
+pub use self::archive::{ArchiveKind, ArchiveTable, Piece, PieceFilter};
 pub use self::directory::{DirectoryChange, DirectoryVersion, MAX_DIRECTORY_BYTES};
 pub use self::subscribers::{SubscriberFilter, SubscriberImport, SubscriberRow, SubscriberTable};
 use self::{pool::Pool, target::Target};
@@ -52,6 +54,7 @@ struct Shared {
     pool: Pool,
     readers: Semaphore,
     subscribers: subscribers::Access,
+    archive: archive::Access,
     status: watch::Sender<Status>,
     /// Asks for a probe now.
     doubt: Notify,
@@ -104,6 +107,7 @@ impl Database {
         Ok(Self(Arc::new(Shared {
             node: settings.node.clone(),
             subscribers: subscribers::Access::new(&target),
+            archive: archive::Access::new(&target),
             pool: Pool::new(target),
             readers: Semaphore::new(READERS),
             status: watch::Sender::new(Status::Untried),
@@ -188,7 +192,9 @@ impl Database {
     }
 
     fn pools(&self) -> impl Iterator<Item = &Pool> {
-        std::iter::once(&self.0.pool).chain(self.0.subscribers.file())
+        std::iter::once(&self.0.pool)
+            .chain(self.0.subscribers.file())
+            .chain(self.0.archive.file())
     }
 
     fn target(&self) -> &Target {

@@ -8,14 +8,14 @@ use sqlx::{
 };
 
 use super::{
-    target::{MAIN_FILE, SUBSCRIBER_FILE, Target},
+    target::{ARCHIVE_FILE, MAIN_FILE, SUBSCRIBER_FILE, Target},
     within,
 };
 use crate::{StoreError, folder};
 
 /// The files of `migrations/`, in order, each with the SQLite file that it is for. A
 /// migration's version is its place here, from 1.
-const MIGRATIONS: [(&str, &str, &str); 6] = [
+const MIGRATIONS: [(&str, &str, &str); 7] = [
     (
         "cases",
         MAIN_FILE,
@@ -45,6 +45,11 @@ const MIGRATIONS: [(&str, &str, &str); 6] = [
         "search",
         MAIN_FILE,
         include_str!("../../../../migrations/0006_search.sql"),
+    ),
+    (
+        "archive",
+        ARCHIVE_FILE,
+        include_str!("../../../../migrations/0007_archive.sql"),
     ),
 ];
 

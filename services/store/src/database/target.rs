@@ -9,6 +9,7 @@ use crate::{Settings, StoreError};
 
 pub(super) const MAIN_FILE: &str = "mayday.db";
 pub(super) const SUBSCRIBER_FILE: &str = "subscribers.db";
+pub(super) const ARCHIVE_FILE: &str = "archive.db";
 
 /// `secure_delete` overwrites what is deleted, so that no old snapshot lingers in a free page.
 const SQLITE_SESSION: &str = "
@@ -47,10 +48,19 @@ impl Target {
 
     /// Where subscribers are, if not in this database.
     pub fn subscriber_file(&self) -> Option<Self> {
+        self.beside(SUBSCRIBER_FILE)
+    }
+
+    /// Where recordings and SIP messages are, if not in this database.
+    pub fn archive_file(&self) -> Option<Self> {
+        self.beside(ARCHIVE_FILE)
+    }
+
+    fn beside(&self, file: &'static str) -> Option<Self> {
         match self {
             Self::Sqlite { folder, .. } => Some(Self::Sqlite {
                 folder: folder.clone(),
-                file: SUBSCRIBER_FILE,
+                file,
             }),
             Self::Postgres(_) => None,
         }

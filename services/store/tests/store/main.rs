@@ -20,6 +20,7 @@ macro_rules! on_both {
 }
 
 mod access;
+mod archive;
 mod cases;
 mod directory;
 mod lists;

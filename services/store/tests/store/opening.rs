@@ -32,9 +32,10 @@ async fn many_may_migrate_at_once(site: Site) {
         });
     assert_eq!(JoinSet::from_iter(starts).join_all().await, vec![None; 6]);
     let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../migrations")).unwrap();
-    // SQLite's subscribers have their own file, with its own ledger.
+    // SQLite's subscribers and archive have their own files, each with its own ledger.
     let applied_here = |file: &fs::DirEntry| {
-        site.postgres.is_some() || !file.file_name().to_string_lossy().contains("subscribers")
+        let name = file.file_name().to_string_lossy().into_owned();
+        site.postgres.is_some() || !(name.contains("subscribers") || name.contains("archive"))
     };
     assert_eq!(
         site.count("_sqlx_migrations").await.unwrap(),
