@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use emergency_data::control::{Action, Request};
 use mayday_media::Clip;
-use mayday_simulator::{Call, Telematics, Vehicle, Voice};
+use mayday_simulator::{Call, Observation, Telematics, Vehicle, Voice};
 use tokio::time::{sleep, timeout};
 
 use crate::commands::print;
@@ -33,7 +33,7 @@ pub async fn occupants(
     let maker = async {
         let Some(mut report) = report else { return };
         while let Some(entry) = report.next().await {
-            let _ = print(format!("  maker: {}", entry.what));
+            tell("maker", &entry.what);
         }
     };
     let _ = timeout(OCCUPANTS_STAY, async { tokio::join!(calls, maker) }).await;
@@ -79,13 +79,21 @@ async fn talk(who: &str, call: Call, lines: &[Clip], pause: Duration) {
         std::future::pending().await
     };
     let mut seen = call.clone();
-    let tell = async {
+    let watch = async {
         while let Some(entry) = seen.next().await {
-            let _ = print(format!("  {who}: {}", entry.what));
+            tell(who, &entry.what);
         }
     };
     tokio::select! {
         () = speak => {}
-        () = tell => {}
+        () = watch => {}
+    }
+}
+
+/// The signalling is left out: it would push the way to sign in off the screen.
+fn tell(who: &str, what: &Observation) {
+    use Observation::{Data, Requested, Result, Warning};
+    if matches!(what, Data(_) | Requested(_) | Result(_) | Warning(_)) {
+        let _ = print(format!("  {who}: {what}"));
     }
 }

@@ -28,7 +28,7 @@ pub async fn run(centre: &Centre) -> Result<()> {
     centre.psaps.set_behaviour_for("germany", Reply::Fail(503));
     centre.psaps.set_voice(Voice::Silence);
     centre.phone.set_voice(Voice::Silence);
-    welcome(centre).await?;
+    let way_in = welcome(centre).await?;
 
     let (mut people, mut due) = (JoinSet::new(), Instant::now());
     let mut stories = script.stories.iter().cycle().zip(1..);
@@ -36,6 +36,9 @@ pub async fn run(centre: &Centre) -> Result<()> {
         tokio::select! {
             () = sleep_until(due) => if let Some((story, number)) = stories.next() {
                 people.spawn(begin(centre, story, number).await?);
+                if number > OPENING_CALLS {
+                    print(&way_in)?;
+                }
                 due = Instant::now() + BETWEEN_CALLS * u32::from(number >= OPENING_CALLS);
             },
             Ok(call) = centre.psaps.next_call(2 * BETWEEN_CALLS) => {
@@ -53,7 +56,8 @@ pub async fn run(centre: &Centre) -> Result<()> {
     }
 }
 
-async fn welcome(centre: &Centre) -> Result<()> {
+/// Returns a reminder of how to sign in.
+async fn welcome(centre: &Centre) -> Result<String> {
     let password = hex::encode(rand::random::<[u8; 7]>());
     let roles = [Role::Advisor, Role::Supervisor, Role::Admin];
     centre
@@ -70,11 +74,14 @@ async fn welcome(centre: &Centre) -> Result<()> {
     );
     print(format!(
         "Mayday is running on loopback, with simulated vehicles and PSAPs. Ctrl-C stops it.\n\n\
-         Sign in, take a call, and speak:\n\n  \
+         Sign in, press T to take a call, and speak:\n\n  \
          Console   {console}\n  Name      {USER}\n  Password  {password}\n\n\
          With no microphone, join by the simulated phone, {phone}\n\
          To follow docs/api.md or docs/telematics.md in another terminal:\n\n  \
          API={api} SIP={sip} MAKER={maker} ADVISOR={token}"
+    ))?;
+    Ok(format!(
+        "  Take it at {console} as {USER}, password {password}"
     ))
 }
 
@@ -103,11 +110,15 @@ async fn begin(
     let vin = format!("WMAYDAY{number:010}");
     config.number = Some(format!("+120255501{:02}", number % 99 + 1));
     config.report.vin = Some(vin.clone());
+    let car = &story.report.vehicle;
     centre
         .subscribe(
             &vin,
             json!({
                 "name": "Example Car Hire",
+                "make": car.make,
+                "model": car.model,
+                "colour": car.colour,
                 "plate": format!("EXA {number:04}"),
                 "language": story.language,
                 "contacts": [{"name": "Duty line", "phone": "+12025550190"}],
