@@ -1,6 +1,6 @@
 import { expect, type Page } from "@playwright/test";
 import { inRepository } from "./support/centre";
-import { dialog, expectAccessible, panel, test } from "./support/fixtures";
+import { dialog, expectAccessible, fillIn, panel, test } from "./support/fixtures";
 
 const button = (page: Page, name: string) => page.getByRole("button", { name, exact: true });
 const row = (page: Page, text: string) => page.getByRole("row").filter({ hasText: text });
@@ -56,7 +56,7 @@ test("an admin manages users, tokens and subscribers", async ({ desk }) => {
   const page = await desk("lead");
   await open(page, "users", "Users");
   await button(page, "Add a user").click();
-  await page.keyboard.type("desk3\tshort\n");
+  await fillIn(page, "desk3", "short");
   await expect(dialog(page).getByRole("alert")).toContainText("12");
   await page.keyboard.type(" but now long enough\n");
   await button(page, "Edit desk3").click();
@@ -67,7 +67,8 @@ test("an admin manages users, tokens and subscribers", async ({ desk }) => {
 
   await open(page, "tokens", "Tokens");
   await button(page, "Create a token").click();
-  await page.keyboard.type("fleet\t \n");
+  await page.keyboard.type("fleet");
+  for (const key of ["Tab", "Space", "Enter"]) await page.keyboard.press(key);
   await expect(dialog(page).getByLabel("Token", { exact: true })).toHaveValue(/^\S{20,}$/);
   await page.keyboard.press("Escape");
   await expectAccessible(page);

@@ -2,14 +2,23 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "@playwright/test";
 import { inRepository } from "./support/centre";
-import { dialog, expectAccessible, panel, party, signIn, takeNext, test } from "./support/fixtures";
+import {
+  dialog,
+  expectAccessible,
+  fillIn,
+  panel,
+  party,
+  signIn,
+  takeNext,
+  test,
+} from "./support/fixtures";
 import { heardOn } from "./support/tones";
 
 const MARKUP = "<img src=/x onerror=alert(1)><b id=injected>";
 
 test("a wrong password says so, and keeps the name", async ({ centre, desk }) => {
   const page = await desk();
-  await page.keyboard.type("desk1\tnot the password\n");
+  await fillIn(page, "desk1", "not the password");
   await expect(page.getByRole("alert")).toContainText(/password/i);
   await expect(page.getByLabel("Name")).toHaveValue("desk1");
   await expectAccessible(page);

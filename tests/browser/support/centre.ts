@@ -9,6 +9,7 @@ import { expect } from "@playwright/test";
 import { Balancer } from "./balancer";
 import { freePort, LOOPBACK, Program, setting } from "./processes";
 import { startPostgres, startRedis, type Store } from "./stores";
+import { Terminal } from "./terminal";
 
 export const USERS = { desk1: ["advisor"], desk2: ["advisor"], lead: ["supervisor", "admin"] };
 export type UserName = keyof typeof USERS;
@@ -31,6 +32,7 @@ export class Centre {
   private readonly nodes: Node[] = [];
   private stores: Store[] = [];
   private parties: Program[] = [];
+  private terminals: Terminal[] = [];
   private psapPort = 0;
   private vehicles = 0;
 
@@ -88,6 +90,14 @@ export class Centre {
     return this.simulate("vehicle", ...own, ...vin, ...options);
   }
 
+  /** A vehicle with text and a camera. */
+  async terminal(): Promise<Terminal> {
+    const terminal = new Terminal(this.node(0).sip);
+    this.terminals.push(terminal);
+    await terminal.call();
+    return terminal;
+  }
+
   /** Every PSAP of the directory. */
   psap(...options: string[]): Promise<Program> {
     return this.answerer(this.psapPort, ...options);
@@ -117,7 +127,8 @@ export class Centre {
     await this.mend();
     const { cases } = await this.api<{ cases: { id: string }[] }>("/cases?state=open");
     for (const { id } of cases) await this.api(`/cases/${id}/close`, { outcome: "false-alarm" });
-    await Promise.all(this.parties.splice(0).map((party) => party.stop()));
+    const parties = [...this.parties.splice(0), ...this.terminals.splice(0)];
+    await Promise.all(parties.map((party) => party.stop()));
   }
 
   logs(): string {

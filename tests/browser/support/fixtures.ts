@@ -53,6 +53,7 @@ export const test = base.extend<Fixtures, { centre: Centre }>({
       contexts.push(context);
       // Noise suppression would take a steady tone for noise.
       await context.addInitScript(() => localStorage.setItem("mayday.filtering", "false"));
+      if (process.env.CONSOLE_DIST) await serveFrom(process.env.CONSOLE_DIST, context);
       const page = await context.newPage();
       watch(page, centre.url, faults);
       await page.goto(centre.url);
@@ -67,6 +68,18 @@ export const test = base.extend<Fixtures, { centre: Centre }>({
   },
 });
 
+/** Puts a newer build of the page in place of the one in the binary, under the gateway's policy. */
+async function serveFrom(dist: string, context: BrowserContext): Promise<void> {
+  await context.route("**/assets/*", (route) =>
+    route.fulfill({ path: join(dist, new URL(route.request().url()).pathname) }),
+  );
+  await context.route(/^http:\/\/[^/]+\/$/, async (route) => {
+    const policy = (await route.fetch()).headers()["content-security-policy"] ?? "";
+    const headers = { "content-security-policy": policy };
+    await route.fulfill({ path: join(dist, "index.html"), headers });
+  });
+}
+
 /** Whatever a test is about, its page must not throw, break its policy, or ask another host. */
 function watch(page: Page, origin: string, faults: string[]): void {
   page.on("pageerror", (error) => faults.push(error.stack ?? error.message));
@@ -80,8 +93,17 @@ function watch(page: Page, origin: string, faults: string[]): void {
   });
 }
 
+/** Types into one field after another, and presses Enter. */
+export async function fillIn(page: Page, ...fields: string[]): Promise<void> {
+  for (const [index, text] of fields.entries()) {
+    if (index > 0) await page.keyboard.press("Tab");
+    await page.keyboard.insertText(text);
+  }
+  await page.keyboard.press("Enter");
+}
+
 export async function signIn(page: Page, name: string, password: string): Promise<void> {
-  await page.keyboard.type(`${name}\t${password}\n`);
+  await fillIn(page, name, password);
   await expect(page.getByRole("banner").getByText("Live", { exact: true })).toBeVisible();
 }
 
