@@ -32,7 +32,7 @@ impl Collector {
         let (port, folder) = (free_port(), tempfile::tempdir().unwrap());
         let arguments = format!(
             "start --otlp-http-endpoint 127.0.0.1:{port} --otlp-grpc-endpoint 127.0.0.1:{} \
-             --exporter blackhole --debug-log traces,metrics --debug-log-verbosity detailed",
+             --exporter blackhole --debug-log traces --debug-log metrics --debug-log-verbosity detailed",
             free_port()
         );
         let mut rotel = Command::new(program.trim());
@@ -54,7 +54,12 @@ impl Collector {
     }
 
     async fn has(&self, texts: &[&str]) -> String {
-        let log = async || fs::read_to_string(self.folder.path().join("log")).unwrap();
+        let log = async || {
+            let log = fs::read_to_string(self.folder.path().join("log")).unwrap();
+            // It lines its colons up.
+            let words: Vec<_> = log.split(' ').filter(|word| !word.is_empty()).collect();
+            words.join(" ").replace(" :", ":")
+        };
         eventually(&texts.join(", "), log, |log| {
             texts.iter().all(|text| log.contains(text))
         })
