@@ -22,6 +22,6 @@ pub use call::Call;
 pub use dial::{Trunk, can_dial};
 pub use media::quality_of;
 pub use merge::merged_key;
-pub use naming::{case_in_contact, case_of_tag, new_case_id};
+pub use naming::{case_in_contact, case_of_tag, leg_of_tag, new_case_id};
 pub use sip_link::arrival_of;
 pub use snapshot::{SNAPSHOT_VERSION, SnapshotError};

@@ -31,6 +31,11 @@ pub fn case_of_tag(tag: &str) -> Option<&str> {
     as_case_id(tag.split_once('.')?.0)
 }
 
+/// The leg that this dialog tag was made for, by its id in [that case](case_of_tag).
+pub fn leg_of_tag(tag: &str) -> Option<LegId> {
+    tag.split('.').nth(1)?.parse().ok().map(LegId)
+}
+
 /// The user part of the Contact that a PSAP is given.
 pub(crate) fn contact_user(case: &str) -> String {
     format!("{CONTACT_PREFIX}{case}")

@@ -79,6 +79,9 @@ pub struct Case {
     /// The cases that this one absorbed, and the keys that found them.
     pub(crate) merged: Vec<String>,
     pub(crate) aliases: Vec<String>,
+    /// What was added to the ids of each absorbed case's legs.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) leg_offsets: std::collections::BTreeMap<String, u32>,
     /// When an owner last recorded anything, or noted that a call was still up.
     #[serde(default)]
     pub(crate) tended_at: Option<Timestamp>,
@@ -159,6 +162,7 @@ impl Case {
             alert: None,
             merged: Vec::new(),
             aliases: Vec::new(),
+            leg_offsets: Default::default(),
             tended_at: None,
             is_dormant: false,
             desk: Desk::default(),

@@ -179,6 +179,10 @@ impl Case {
             .into_iter()
             .map(|id| (id, here(id)))
             .collect();
+        self.leg_offsets.insert(other.id.clone(), offset);
+        for (id, earlier) in std::mem::take(&mut other.leg_offsets) {
+            self.leg_offsets.insert(id, earlier.saturating_add(offset));
+        }
         self.last_id = self.last_id.max(other.last_id);
         for leg in &mut other.legs {
             leg.id = here(leg.id);

@@ -1,5 +1,7 @@
 //! A case as advisors and the API see it.
 
+use std::collections::BTreeMap;
+
 use emergency_data::additional::AdditionalData;
 use emergency_data::control::Capabilities;
 use emergency_data::{Assessment, CrashReport, Location, Position, Reference, assess};
@@ -36,6 +38,9 @@ pub struct CaseView {
     pub merged_into: Option<String>,
     /// The cases that this one absorbed. Their events up to then are theirs.
     pub merged: Vec<String>,
+    /// For each of those, what to add to the id of a leg there to get its id here.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub leg_offsets: BTreeMap<String, u32>,
     /// Who has taken the case.
     pub advisor: Option<String>,
     pub taken_at: Option<Timestamp>,
@@ -169,6 +174,7 @@ impl Case {
             outcome: self.closure.as_ref().map(|closure| closure.outcome.clone()),
             merged_into: self.survivor().map(str::to_owned),
             merged: self.merged.clone(),
+            leg_offsets: self.leg_offsets.clone(),
             advisor: self.holder().map(str::to_owned),
             taken_at: self.desk.holder.as_ref().map(|holder| holder.since),
             waiting: self.is_waiting(),

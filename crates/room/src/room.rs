@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mayday_media::{Clip, Conference, PartyId, Routing};
+use mayday_media::{Clip, Conference, PartyId, Routing, Voice};
 use mayday_srtp::Identity;
 use mayday_webrtc::Browser;
 
@@ -207,6 +207,11 @@ impl Room {
     /// The parties that are heard to speak now.
     pub fn speaking(&self) -> impl Iterator<Item = PartyId> {
         self.shared.conference.speaking()
+    }
+
+    /// Each party's own voice in the latest tick, for recording.
+    pub fn voices(&self) -> impl Iterator<Item = Voice<'_>> {
+        self.shared.conference.voices()
     }
 
     /// What has been dropped since the last call.

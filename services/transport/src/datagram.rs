@@ -30,12 +30,13 @@ impl Shared {
         else {
             return tracing::warn!(%to, "sip.listen has no address of this peer's IP version");
         };
+        let at = std::time::SystemTime::now();
         match socket2::SockRef::from(socket).send_to(&parcel.bytes, &to.into()) {
             Ok(size) => {
                 if size > 1300 && parcel.is_awaited() {
                     tracing::warn!(%to, size, "a large request went by UDP, as TCP is not available; its fragments may be lost");
                 }
-                self.tap(Direction::Sent, local, source(to), &parcel.bytes);
+                self.tap(Direction::Sent, at, local, source(to), &parcel.bytes);
                 parcel.delivered();
             }
             // A full buffer is one more way to lose a datagram, and SIP repeats those.
@@ -60,7 +61,8 @@ impl Shared {
                 self.admit_datagram(datagram, canonical(from), &mut backlog);
             }
             for (datagram, from) in std::iter::from_fn(|| backlog.pop()).take(PARSES_A_TURN) {
-                self.tap(Direction::Received, local, source(from), &datagram);
+                let at = std::time::SystemTime::now();
+                self.tap(Direction::Received, at, local, source(from), &datagram);
                 self.parse_datagram(datagram, source(from));
             }
             if backlog.is_empty() && reads < READS_A_TURN {

@@ -211,9 +211,17 @@ impl Shared {
         }
     }
 
-    fn tap(&self, direction: Direction, local: SocketAddr, remote: Source, bytes: &[u8]) {
+    fn tap(
+        &self,
+        direction: Direction,
+        at: std::time::SystemTime,
+        local: SocketAddr,
+        remote: Source,
+        bytes: &[u8],
+    ) {
         if let Some(tap) = &self.settings.tap {
             tap(Packet {
+                at,
                 direction,
                 transport: remote.transport,
                 local,

@@ -161,10 +161,10 @@ impl<'a> Reader<'a> {
             .split_to(self.raw.len().saturating_sub(self.framer.buffered()));
         let raw = raw.trim_ascii_start();
         if frame.is_some() && !raw.is_empty() {
-            let peer = self.link.connection.peer;
+            let (at, peer) = (std::time::SystemTime::now(), self.link.connection.peer);
             self.link
                 .shared
-                .tap(Direction::Received, self.local, peer, raw);
+                .tap(Direction::Received, at, self.local, peer, raw);
         }
         frame.inspect(|_| self.message_began = None)
     }

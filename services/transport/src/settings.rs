@@ -105,6 +105,8 @@ pub type Tap = Arc<dyn Fn(Packet<'_>) + Send + Sync>;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Packet<'a> {
+    /// For one that was sent, from before it left, so that its answer is always later.
+    pub at: std::time::SystemTime,
     pub direction: Direction,
     pub transport: Transport,
     /// For UDP it is the listening address, even if that is a wildcard.

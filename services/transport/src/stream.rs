@@ -296,6 +296,7 @@ impl Link {
         queue: &mut Queue,
     ) -> io::Result<()> {
         while let Some(mut parcel) = queue.recv().await {
+            let at = std::time::SystemTime::now();
             let write = async {
                 writer.write_all(&parcel.bytes).await?;
                 writer.flush().await
@@ -303,8 +304,13 @@ impl Link {
             timeout(WRITE_TIMEOUT, write).await??;
             self.connection.written(&parcel);
             if !parcel.bytes.trim_ascii().is_empty() {
-                self.shared
-                    .tap(Direction::Sent, local, self.connection.peer, &parcel.bytes);
+                self.shared.tap(
+                    Direction::Sent,
+                    at,
+                    local,
+                    self.connection.peer,
+                    &parcel.bytes,
+                );
             }
             let mut unconfirmed = lock(&self.unconfirmed);
             if parcel.is_awaited() && unconfirmed.len() < MAX_UNCONFIRMED {
