@@ -178,6 +178,18 @@ tests:
               runbook: docs/runbook.md#maydaydatanotkept
   - interval: 15s
     input_series:
+      - {series: 'mayday_alarm{alarm="archive-not-kept",instance="a"}', values: 0x39 1x40}
+    alert_rule_test:
+      - {eval_time: 9m30s, alertname: MaydayArchiveNotKept}
+      - eval_time: 19m30s
+        alertname: MaydayArchiveNotKept
+        exp_alerts:
+          - exp_labels: {severity: warning, alarm: archive-not-kept, instance: a}
+            exp_annotations:
+              summary: A node is losing recordings or SIP messages
+              runbook: docs/runbook.md#maydayarchivenotkept
+  - interval: 15s
+    input_series:
       - {series: 'mayday_alarm{alarm="spool-damaged",instance="a"}', values: 0x39 1x40}
     alert_rule_test:
       - {eval_time: 9m30s, alertname: MaydaySpoolDamaged}

@@ -93,6 +93,12 @@ groups:
         annotations:
           summary: Neither the database nor the spool takes a node's writes
           runbook: docs/runbook.md#maydaydatanotkept
+      - alert: MaydayArchiveNotKept
+        expr: mayday_alarm{alarm="archive-not-kept"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: A node is losing recordings or SIP messages
+          runbook: docs/runbook.md#maydayarchivenotkept
       - alert: MaydaySpoolDamaged
         expr: mayday_alarm{alarm="spool-damaged"} == 1
         labels: {severity: warning}

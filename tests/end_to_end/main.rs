@@ -5,6 +5,7 @@ mod harness;
 
 mod access;
 mod api;
+mod archive;
 mod bad_sip;
 mod bridging;
 mod callbacks;

@@ -30,6 +30,7 @@ pub async fn run(config: Config) -> Result<()> {
         ),
         ("speech", speech(&config).await),
         ("database", database(&config).await),
+        ("recording", recording(&config)),
         ("live state", live_state(&config).await),
         ("sign-in", sign_in(&config).await),
     ] {
@@ -101,6 +102,20 @@ async fn database(config: &Config) -> Result<String> {
         .await
         .at(config.key(key))?;
     Ok(format!("ok, {kind}"))
+}
+
+fn recording(config: &Config) -> Result<String> {
+    let settings = config.archive_settings();
+    if settings.keeps_audio || settings.keeps_sip {
+        mayday_store::check_folder(&settings.folder).at(config.key("recording"))?;
+    }
+    let listeners = crate::config::Role::list(config.recording.listeners(), " or ");
+    let voices = match settings.keeps_audio {
+        true => format!("voices are recorded for the role {listeners}"),
+        false => "voices are not recorded".to_owned(),
+    };
+    let not = if settings.keeps_sip { "" } else { "not " };
+    Ok(format!("ok, {voices}, SIP messages are {not}kept"))
 }
 
 async fn live_state(config: &Config) -> Result<String> {

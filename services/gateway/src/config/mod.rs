@@ -4,6 +4,7 @@ mod console;
 mod http;
 mod load;
 mod media;
+mod recording;
 mod secrets;
 mod sip;
 mod validate;
@@ -41,6 +42,8 @@ pub struct Config {
     pub console: console::Console,
     #[serde(default)]
     pub policy: Policy,
+    #[serde(default)]
+    pub recording: recording::Recording,
     #[serde(default)]
     pub speech: mayday_speech::Config,
     #[serde(default)]

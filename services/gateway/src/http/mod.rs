@@ -1,5 +1,6 @@
 //! The routes, and who may use each.
 
+mod archive;
 mod auth;
 mod cases;
 mod commands;
@@ -82,6 +83,7 @@ fn api(node: &Arc<Node>) -> Routes {
         .routes(routes!(description))
         .merge(allow(node, &[Advisor, Supervisor], cases))
         .merge(allow(node, &Role::OF_USERS, map))
+        .merge(archive::routes(node))
         .merge(allow(
             node,
             &[Supervisor],

@@ -158,6 +158,7 @@ fn meaning(alarm: &str) -> String {
         }
         "data-not-kept" => "Records can't be written to the database or the disk. Calls go on.",
         "audit-not-kept" => "Entries of the audit log are being lost.",
+        "archive-not-kept" => "Recordings or SIP messages are being lost. Calls go on.",
         "certificate-refused" => {
             "A new certificate was refused, and the previous one is still in use."
         }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
+use mayday_archive::Deck;
 use mayday_call::custody;
 use mayday_media::{PartyId, TICK};
 use mayday_room::{Counters, Event, Io, Port};
@@ -18,6 +19,7 @@ pub struct Mixer {
     pub room: mayday_room::Room,
     pub sockets: Vec<Socket>,
     notify: Notify,
+    deck: Option<Deck>,
     /// Another node may have the case, or may come to.
     pub adoptable: bool,
     pub handed_over: bool,
@@ -35,11 +37,12 @@ pub struct Tick {
 }
 
 impl Mixer {
-    pub fn new(room: mayday_room::Room, notify: Notify) -> Self {
+    pub fn new(room: mayday_room::Room, notify: Notify, deck: Option<Deck>) -> Self {
         Self {
             room,
             sockets: Vec::new(),
             notify,
+            deck,
             adoptable: false,
             handed_over: false,
             silent: false,
@@ -55,6 +58,9 @@ impl Mixer {
         self.tick = Some(tick);
         self.read(buffer, |socket| socket.renew(tick.stalled));
         self.with_io(|room, io| room.tick(io));
+        if let Some(deck) = &mut self.deck {
+            deck.tick(tick.now, self.room.voices());
+        }
         while let Some(event) = self.room.poll_event() {
             (self.notify)(event);
         }

@@ -5,8 +5,9 @@ use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
+use mayday_archive::{Recorder, Speaker};
 use mayday_call::Ports;
-use mayday_case::LegId;
+use mayday_case::{LegId, LegView};
 use mayday_media::PartyId;
 use mayday_room::{Browser, Event, Fingerprint, Kind, OfferError, Port};
 use mio::Token;
@@ -22,6 +23,7 @@ pub struct Room {
     engine: Arc<Engine>,
     timeout: Duration,
     notify: Notify,
+    recorder: Option<Recorder>,
     /// Absent while there is no party, so that a waiting case costs the media threads nothing.
     running: Option<Running>,
     speakers: Speakers,
@@ -50,12 +52,14 @@ impl Room {
     pub fn new(
         engine: Arc<Engine>,
         timeout: Duration,
+        recorder: Option<Recorder>,
         notify: impl Fn(Event) + Send + Sync + 'static,
     ) -> Self {
         Self {
             engine,
             timeout,
             notify: Arc::new(notify),
+            recorder,
             running: None,
             speakers: Speakers::default(),
         }
@@ -63,6 +67,13 @@ impl Room {
 
     pub fn speakers(&self) -> Speakers {
         self.speakers.clone()
+    }
+
+    /// Tells the recording whose voice is on each leg.
+    pub fn name(&self, legs: &[LegView]) {
+        if let Some(recorder) = &self.recorder {
+            recorder.name(legs.iter().map(Speaker::on));
+        }
     }
 
     pub fn with(&self, leg: LegId, act: impl FnOnce(&mut mayday_room::Room, PartyId)) {
@@ -106,7 +117,8 @@ impl Room {
         if self.running.is_none() {
             let thread = self.engine.idlest_thread()?.clone();
             let room = mayday_room::Room::new(self.engine.identity.clone(), self.timeout);
-            let mixer = Arc::new(Mutex::new(Mixer::new(room, self.notify.clone())));
+            let deck = self.recorder.as_ref().map(Recorder::deck);
+            let mixer = Arc::new(Mutex::new(Mixer::new(room, self.notify.clone(), deck)));
             *lock(&self.speakers.0) = Arc::downgrade(&mixer);
             let token = thread.enlist(&mixer);
             self.running = Some(Running {

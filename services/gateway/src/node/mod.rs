@@ -2,6 +2,7 @@
 
 mod admission;
 mod adoption;
+mod archive;
 pub mod ask;
 mod cases;
 mod dispatch;
@@ -16,6 +17,7 @@ use std::time::Duration;
 
 use mayday_access::Access;
 use mayday_announcement::Prompt;
+use mayday_archive::Archive;
 use mayday_call::Settings;
 use mayday_cluster::Cluster;
 use mayday_store::Store;
@@ -44,6 +46,7 @@ pub struct Node {
     pub settings: Settings,
     pub store: Store,
     pub access: Access,
+    pub archive: Archive,
     /// By the section of the configuration that names them.
     pub certificates: Vec<(&'static str, Tls)>,
     pub subscribers: Subscribers,
@@ -85,7 +88,10 @@ impl Node {
         }
         let rules = config.rules()?;
         let tls = Tls::load(config.sip.tls_settings()).at(config.key("sip.tls"))?;
-        let sip = Listener::open(config.transport_settings(), tls.clone()).or_else(|error| {
+        let archive = Archive::new(config.archive_settings());
+        let mut transport = config.transport_settings();
+        transport.tap = archive.tap();
+        let sip = Listener::open(transport, tls.clone()).or_else(|error| {
             let key = if error.is_tls {
                 "sip.tls.listen"
             } else {
@@ -146,6 +152,7 @@ impl Node {
             access: Access::open(config.access_settings(), store.database())
                 .await
                 .at(config.file.display())?,
+            archive,
             certificates,
             subscribers: Subscribers::new(&store),
             store,
@@ -176,6 +183,7 @@ impl Node {
             tasks.spawn(tls.clone().watch());
         }
         tasks.spawn(node.access.clone().run());
+        tasks.spawn(node.clone().keep_archive());
         tasks.spawn(crate::http::serve(node.clone(), http));
         tracing::info!(node = node.settings.node, sip = %address, http = %http_address, "ready");
         Ok(Running {
@@ -248,6 +256,7 @@ impl Node {
     pub async fn stop(&self) {
         self.cases.abort_all();
         self.access.flush().await;
+        self.archive.flush().await;
         if let Err(error) = self.store.close().await {
             tracing::error!(%error, "the last writes were not kept");
         }

@@ -22,6 +22,7 @@ impl Node {
             ("database-away", !store.database_up),
             ("data-not-kept", store.not_kept),
             ("audit-not-kept", self.access.is_losing_audit()),
+            ("archive-not-kept", self.archive.is_losing()),
             ("spool-damaged", store.set_aside_bytes > 0),
             (
                 "redis-away",

@@ -109,6 +109,7 @@ impl Owner {
         }
         let view = self.call.case().view(&self.node.settings.rules);
         self.owes_a_call = view.bridges_at.is_some() || view.calling_back;
+        self.room.name(&view.legs);
         let listing = Listing::of(view);
         let differs = self.handle.listing().is_none_or(|shown| *shown != listing);
         self.node.cases.show(&self.handle, Arc::new(listing));

@@ -112,9 +112,10 @@ impl Owner {
         if call.has_begun() {
             watch.resume(&call.case().view(&node.settings.rules));
         }
+        let recorder = node.archive.recorder(&handle.id);
         Self {
             watch,
-            room: Room::new(node.media.clone(), timeout, move |event| {
+            room: Room::new(node.media.clone(), timeout, recorder, move |event| {
                 for_media.post(Mail::Media(event))
             }),
             undelivered: Arc::new(move |unsent| for_transport.post(Mail::Undelivered(unsent))),
