@@ -1,6 +1,7 @@
 //! What the tests share: a [`Setup`] starts a [`Gateway`], and a [`Scene`] puts parties around it.
 
 mod gateway;
+mod isolation;
 mod scene;
 mod setup;
 
@@ -8,6 +9,7 @@ use std::fmt::Debug;
 use std::time::{Duration, Instant};
 
 pub use gateway::{Gateway, Response};
+pub use isolation::isolated;
 pub use scene::{Scene, assert_faultless, vehicle};
 pub use setup::{Directory, Setup};
 
