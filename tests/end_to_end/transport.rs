@@ -251,4 +251,7 @@ async fn a_node_behind_nat_calls_through_its_outbound_proxy() {
     for name in ["Via: ", "Contact: "] {
         assert!(values(name)[0].contains(&advertised), "{invite}");
     }
+    // The proxy has no TCP, and the INVITE is too large for one packet.
+    let is_logged = async || scene.gateway.log().contains("a large request went by UDP");
+    eventually("a warning", is_logged, |it| *it).await;
 }

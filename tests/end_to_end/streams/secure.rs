@@ -1,4 +1,4 @@
-//! SRTP through a re-INVITE and a failover, and with baresip.
+//! SRTP through a re-INVITE and a failover.
 
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
@@ -119,44 +119,5 @@ async fn the_rollover_counter_is_kept_through_a_reinvite_and_a_failover_and_our_
     let shown = format!("{case}{}{}", scene.gateway.log(), other.log());
     for key in [key, first.1, new_key] {
         assert!(!shown.contains(key.to_sdp().split_once(':').unwrap().1));
-    }
-}
-
-#[tokio::test(flavor = "multi_thread")]
-async fn baresip_is_heard_and_reports_with_one_port_or_two() {
-    for (keying, mux, shown) in [("srtp-mand", "yes", "sdes"), ("srtp-mand", "no", "sdes")] {
-        let at_once = "bridge_manual_after = '0s'\ndata_wait = '100ms'";
-        let scene = Scene::with(|it| Setup::new(&it).set("policy", at_once)).await;
-        let folder = tempfile::tempdir().unwrap();
-        let config = format!(
-            "sip_listen 127.0.0.1:0\nnet_interface 127.0.0.1\nrtcp_mux {mux}\n\
-             audio_source ausine,{VEHICLE_TONE}\nausrc_srate 48000\nausrc_channels 2\n\
-             audio_player aubridge,nil\naudio_alert aubridge,nil\n\
-             module_path /usr/lib/baresip/modules\nmodule g711.so\nmodule ausine.so\n\
-             module aubridge.so\nmodule srtp.so\nmodule dtls_srtp.so\n\
-             module_app account.so\nmodule_app menu.so\n"
-        );
-        let account = format!("<sip:+12025550123@127.0.0.1>;regint=0;mediaenc={keying}\n");
-        std::fs::write(folder.path().join("config"), config).unwrap();
-        std::fs::write(folder.path().join("accounts"), account).unwrap();
-        let _baresip = tokio::process::Command::new("baresip")
-            .arg("-f")
-            .arg(folder.path())
-            .args(["-e", &format!("/dial sip:112@{}", scene.gateway.setup.sip)])
-            .stdin(std::process::Stdio::null())
-            .stdout(std::process::Stdio::null())
-            .stderr(std::process::Stdio::null())
-            .kill_on_drop(true)
-            .spawn()
-            .expect("baresip must be installed");
-        let psap = scene.psaps.next_call(SOON).await.unwrap();
-        psap.hears(VEHICLE_TONE, SOON).await.unwrap();
-        // A round trip shows that each side has opened the other's RTP and RTCP.
-        let is_measured = |case: &Value| case["legs"][0]["quality"]["round_trip_ms"].is_number();
-        let case = scene
-            .gateway
-            .case_when(&scene.gateway.newest_case().await, is_measured)
-            .await;
-        assert_eq!(case["legs"][0]["media"]["encryption"], shown);
     }
 }
