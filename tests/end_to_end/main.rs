@@ -18,6 +18,7 @@ mod lost;
 mod merging;
 mod operating;
 mod outcomes;
+mod peers;
 mod privacy;
 mod relay;
 mod rest;
