@@ -185,11 +185,16 @@ fn audio(section: Section, formats: Vec<Format>, events: &[Format]) -> Option<Au
         let whole = section.inherited(name).next()?.split('.').next()?;
         whole.parse().ok().filter(|time| *time > 0)
     };
+    let noise = section
+        .formats(|_| None)
+        .into_iter()
+        .filter(|it| it.is("CN"));
     Some(Audio {
         path: section.path(),
         formats,
         events_payload_type: events.map(|format| format.payload_type),
         other_events: Vec::new(),
+        comfort_noise: noise.map(|format| format.payload_type).collect(),
         ptime: milliseconds("ptime"),
         max_ptime: milliseconds("maxptime"),
     })

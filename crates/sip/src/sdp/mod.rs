@@ -111,6 +111,10 @@ pub struct Audio {
     /// Further numbers that key presses may come under: at other clock rates, or as we offered them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub other_events: Vec<u8>,
+    /// The peer's numbers for comfort noise (RFC 3389). We never list it ourselves, since that
+    /// invites silence suppression (RFC 6881 ED-73), but some send it anyway.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub comfort_noise: Vec<u8>,
     /// The milliseconds in a packet that the peer would like, and the most that it takes.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ptime: Option<u16>,

@@ -80,6 +80,13 @@ fn wideband_is_preferred_and_key_presses_follow_its_clock_where_they_can() {
 }
 
 #[test]
+fn comfort_noise_is_never_invited_and_is_known_if_it_comes() {
+    let (leg, ok) = Leg::offered("m=audio 9 RTP/AVP 9 13 118 | a=rtpmap:118 CN/16000");
+    assert_eq!(numbers(&ok), "9");
+    assert_eq!(leg.session.audio().unwrap().comfort_noise, [118]);
+}
+
+#[test]
 fn our_offer_has_every_codec_and_a_g711_peer_takes_it() {
     let (mut leg, invite) = Leg::dialled_on(Node::full(), to_psap());
     assert_eq!(numbers(&invite), "9 96 97 111 8 0 98 99 101 102 103");

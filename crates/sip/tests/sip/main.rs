@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod answering;
+mod bodies;
 mod calling;
 mod codecs;
 mod dialling;
