@@ -23,6 +23,9 @@ pub struct Call {
     pub(crate) vehicle_dialect: Option<Dialect>,
     /// The proxy through which it called.
     pub(crate) vehicle_proxy: Option<String>,
+    /// The leg whose DTLS handshake failed last.
+    #[serde(skip)]
+    pub(crate) unkeyed: Option<LegId>,
     /// What the links have to tell the case. Empty between steps.
     #[serde(skip)]
     pub(crate) inputs: VecDeque<Input>,
@@ -37,6 +40,7 @@ impl Call {
             browsers: BTreeSet::new(),
             vehicle_dialect: None,
             vehicle_proxy: None,
+            unkeyed: None,
             inputs: VecDeque::new(),
         }
     }

@@ -242,7 +242,16 @@ impl Call {
     /// How the vehicle last protected its media. It may take a call in no other way.
     fn vehicle_encryption(&self, settings: &Settings) -> Option<Encryption> {
         let legs = self.case.view(&settings.rules).legs.into_iter().rev();
-        let mut vehicles = legs.filter(|leg| leg.role == Role::Vehicle);
+        let mut vehicles = legs
+            .filter(|leg| leg.role == Role::Vehicle && leg.cause.is_some())
+            .peekable();
+        // The same handshake would fail again. If this is refused, DTLS has the next attempt.
+        if vehicles
+            .peek()
+            .is_some_and(|leg| Some(leg.id) == self.unkeyed)
+        {
+            return Some(Encryption::Sdes);
+        }
         Some(match vehicles.find_map(|leg| leg.media)?.encryption? {
             mayday_case::Encryption::Sdes => Encryption::Sdes,
             mayday_case::Encryption::Dtls => Encryption::Dtls,

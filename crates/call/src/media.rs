@@ -30,7 +30,10 @@ impl Call {
             },
             // A party that rings may leave its handshake until it answers.
             Event::Insecure(_) if self.links.get(&leg).is_none_or(|link| !link.answered) => return,
-            Event::Insecure(_) => Input::MediaFailed { leg },
+            Event::Insecure(_) => {
+                self.unkeyed = Some(leg);
+                Input::MediaFailed { leg }
+            }
             Event::Stopped(_, heard) => Input::MediaStopped {
                 leg,
                 last: match heard {

@@ -123,6 +123,7 @@ fn stream(audio: &sdp::Audio) -> Stream {
         formats: audio.formats.iter().filter_map(codec).collect(),
         events_payload_type: audio.events_payload_type,
         other_events: audio.other_events.clone(),
+        comfort_noise: audio.comfort_noise.clone(),
         send: audio.path.send,
         receive: audio.path.receive,
         ptime: audio.ptime,

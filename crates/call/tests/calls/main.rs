@@ -298,3 +298,25 @@ fn a_vehicle_is_called_back_with_the_keying_that_it_called_with() {
         assert!(String::from_utf8_lossy(&call_back.body).contains(&format!(" {profile} ")));
     }
 }
+
+#[test]
+fn a_vehicle_whose_handshake_failed_is_called_back_without_dtls() {
+    let mut node = Node::new();
+    node.crash(MUNICH, true);
+    let media = LegMedia {
+        encryption: Some(Encryption::Dtls),
+        ..LegMedia::default()
+    };
+    node.step(|call, host| {
+        call.input(
+            Input::Negotiated {
+                leg: LegId(1),
+                media,
+            },
+            host,
+        );
+        call.media(mayday_room::Event::Insecure(mayday_media::PartyId(1)), host);
+    });
+    let call_back = node.new_calls().remove(0);
+    assert!(String::from_utf8_lossy(&call_back.body).contains(" RTP/SAVP "));
+}
