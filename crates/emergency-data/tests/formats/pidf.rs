@@ -134,6 +134,29 @@ fn an_unusable_position_is_unknown_and_the_rest_is_kept() {
 }
 
 #[test]
+fn usage_rules_are_read_in_any_namespace_and_written_in_their_own() {
+    const GEOPRIV: &str = "urn:ietf:params:xml:ns:pidf:geopriv10";
+    let policy = format!("{GEOPRIV}:basicPolicy");
+    for namespace in [&policy, GEOPRIV, "urn:ietf:params:xml:ns:pidf", ""] {
+        let document = format!(
+            "<presence><tuple><status><geopriv xmlns='{GEOPRIV}'>\
+             <location-info><Point><pos>48.5 9.25 310</pos></Point></location-info><usage-rules>\
+             <retransmission-allowed xmlns='{namespace}'>yes</retransmission-allowed>\
+             </usage-rules></geopriv></status></tuple></presence>"
+        );
+        let read = pidf::read(document.as_bytes()).unwrap().value;
+        let written = pidf::write("pres:car@fleet.example", &read);
+        for expected in [
+            &format!("xmlns:gbp=\"{policy}\""),
+            "<gbp:retransmission-allowed>true<",
+            "EPSG::4979",
+        ] {
+            assert!(crate::text(&written).contains(expected), "{written:?}");
+        }
+    }
+}
+
+#[test]
 fn angles_in_radians_are_converted() {
     let read = with(
         "<Ellipse><pos>1 2</pos><semiMajorAxis>9</semiMajorAxis><semiMinorAxis>3</semiMinorAxis>\
