@@ -21,6 +21,7 @@ mod outcomes;
 mod peers;
 mod privacy;
 mod relay;
+mod reports;
 mod rest;
 mod routing;
 mod sipp;

@@ -134,6 +134,8 @@ impl Case {
             self.note_crash(turn);
         }
         if is_first {
+            // Metrics measure from the event and reports from the case, and the two must agree.
+            self.opened_at = turn.now;
             self.record(
                 Role::Vehicle.as_str(),
                 What::Opened {

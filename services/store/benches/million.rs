@@ -267,6 +267,7 @@ async fn call(store: Store) -> Result<Vec<Duration>, NotKept> {
                 outcome: (!open).then(|| "O1".into()),
                 advisor: Some("A1".into()),
                 plate: Some(id.clone()),
+                facts: Some(Default::default()),
             },
             document: "x".repeat(1000),
             events: vec![EventWrite {

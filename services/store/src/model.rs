@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    NotKept,
+    Facts, NotKept,
     column::MAX_KEY_BYTES,
     spool::record::{base64_bytes, base64_option},
 };
@@ -81,6 +81,8 @@ pub struct Summary {
     pub outcome: Option<String>,
     pub advisor: Option<String>,
     pub plate: Option<String>,
+    /// None if reports leave the case out.
+    pub facts: Option<Facts>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -79,6 +79,8 @@ def before_call(context, case, kwargs):
     path, given = case.operation.path.removeprefix("/api/v1"), case.path_parameters
     if path == "/cases" and isinstance(case.query.get("cursor"), str):
         case.query["cursor"] = call("supervisor", "/cases?limit=1")["next"] or ""
+    if path.startswith("/reports") and isinstance(case.query.get("zone"), str):
+        case.query["zone"] = "Europe/Berlin"
     if (
         path.startswith("/directory")
         and case.headers.get("If-Match")

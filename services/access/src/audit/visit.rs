@@ -28,6 +28,8 @@ const IMPERSONAL: [&str; 10] = [
 const SEARCHES: [&str; 5] = ["q", "vin", "caller", "number", "plate"];
 /// Routes whose parameter is no occupant's data.
 const NAMED: [&str; 3] = ["users", "tokens", "directory"];
+/// It only reads, but each use takes many people's data away.
+const CASE_EXPORT: [&str; 2] = ["reports", "cases"];
 /// A case's id is longer than any VIN or number that might be sent in its place.
 const CASE_ID_LENGTH: usize = 26;
 
@@ -93,6 +95,7 @@ fn action(method: &Method, route: &[&str], is_search: bool) -> String {
         Method::DELETE => Some("delete"),
         Method::PUT | Method::PATCH => Some("change"),
         Method::POST => (route.len() == 1).then_some("create"),
+        _ if route == CASE_EXPORT => Some("export"),
         _ if is_search => Some("search"),
         _ if matches!(route, [all] if all.ends_with('s')) => Some("list"),
         _ => Some("view"),
@@ -148,7 +151,7 @@ impl Drop for Visit<'_> {
         let is_repetitive = is_read || is_refused || status == Some(429) || action == "cases.text";
         if self.actor.is_none() {
             self.log.record_knock(entry, "");
-        } else if is_repetitive {
+        } else if is_repetitive && !(is_done && route == CASE_EXPORT) {
             self.log.record_once(entry, (&self.parameters, sought));
         } else {
             self.log.record(entry);

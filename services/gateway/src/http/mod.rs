@@ -9,6 +9,7 @@ mod headers;
 mod listener;
 mod map;
 mod openapi;
+mod reports;
 mod search;
 mod status;
 mod stream;
@@ -94,6 +95,7 @@ fn api(node: &Arc<Node>) -> Routes {
             &[Supervisor, Admin],
             Routes::new().routes(routes!(status::node)),
         ))
+        .merge(allow(node, &[Supervisor], reports::routes(node)))
         .merge(allow(node, &[Admin], directory::routes()))
         .merge(needing(&[Telematics], telematics::json::routes()))
         .merge(subscribers)

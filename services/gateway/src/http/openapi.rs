@@ -16,6 +16,7 @@ use utoipa::openapi::security::SecurityRequirement;
     tags(
         (name = "cases", description = "Reading cases"),
         (name = "live", description = "What a console follows"),
+        (name = "reports", description = "Statistics and exports"),
         (name = "routing", description = "PSAPs, their directory and the map"),
         (name = "subscribers", description = "What is known of a vehicle and its owner"),
         (name = "vehicle", description = "Reports from a maker's platform"),

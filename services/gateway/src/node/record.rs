@@ -22,7 +22,7 @@ fn name(variant: impl Serialize) -> String {
 }
 
 impl Listing {
-    pub(super) fn of(view: CaseView) -> Self {
+    pub(super) fn of(view: CaseView, outcomes: &[String]) -> Self {
         let summary = Summary {
             opened_at: view.opened_at,
             state: name(view.state),
@@ -47,6 +47,7 @@ impl Listing {
                 .plate
                 .as_deref()
                 .map(mayday_subscribers::plate_key),
+            facts: mayday_reports::facts(&view, outcomes),
         };
         Self {
             summary,

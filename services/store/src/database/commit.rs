@@ -7,7 +7,7 @@ use std::{
 
 use sqlx::{AnyConnection, AssertSqlSafe, Row};
 
-use super::{Database, READ_DEADLINE, Statement};
+use super::{Database, READ_DEADLINE, Statement, statistics};
 use crate::{
     CaseWrite, EventWrite, StoreError,
     column::{self, from_number, key, number, text, time},
@@ -24,8 +24,9 @@ struct Insert {
 /// The `WHERE` is the fence. [`Database::superseded`] predicts it.
 const CASES: Insert = Insert {
     head: r#"INSERT INTO cases (id, node, epoch, revision, live, opened_at, priority, document,
-             snapshot, state, "trigger", country, outcome, psap, advisor, caller, vin, plate)"#,
-    columns: 18,
+             snapshot, state, "trigger", country, outcome, psap, advisor, caller, vin, plate,
+             category, answer_ms, psap_ms, acknowledged)"#,
+    columns: 22,
     tail: r#"ON CONFLICT (id) DO UPDATE SET
              node = excluded.node, epoch = excluded.epoch, revision = excluded.revision,
              claimed = 0, live = excluded.live, opened_at = excluded.opened_at,
@@ -33,7 +34,8 @@ const CASES: Insert = Insert {
              snapshot = excluded.snapshot, state = excluded.state, "trigger" = excluded."trigger",
              caller = excluded.caller, vin = excluded.vin, country = excluded.country,
              psap = excluded.psap, outcome = excluded.outcome, advisor = excluded.advisor,
-             plate = excluded.plate
+             plate = excluded.plate, category = excluded.category, answer_ms = excluded.answer_ms,
+             psap_ms = excluded.psap_ms, acknowledged = excluded.acknowledged
              WHERE (excluded.epoch, excluded.revision) > (cases.epoch, cases.revision)
                 OR (excluded.epoch = cases.epoch AND cases.claimed = 1)"#,
 };
@@ -123,7 +125,8 @@ fn bind_case(statement: Statement, node: &str, write: &CaseWrite) -> Statement {
         .bind(text(&write.document))
         .bind(write.snapshot.as_deref().map(<[u8]>::to_vec));
     let keys = write.summary.keys().into_iter();
-    keys.fold(statement, |statement, value| statement.bind(value.map(key)))
+    let statement = keys.fold(statement, |statement, value| statement.bind(value.map(key)));
+    statistics::bind_facts(statement, write.summary.facts.as_ref())
 }
 
 fn bind_event_key(statement: Statement, write: &CaseWrite, event: &EventWrite) -> Statement {
@@ -196,6 +199,8 @@ impl Database {
                     row.bind(text(report)).bind(key(case))
                 })
                 .await?;
+            // Last, so that it sees only the cases that stay.
+            statistics::count_ended(&mut connection, &cases).await?;
             sqlx::raw_sql("COMMIT").execute(&mut connection).await?;
             self.0.pool.give_back(connection);
             Ok(())

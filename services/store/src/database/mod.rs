@@ -9,6 +9,7 @@ mod list;
 mod pool;
 mod read;
 mod schema;
+mod statistics;
 mod subscribers;
 mod target;
 
@@ -25,6 +26,7 @@ pub use self::access::{
 };
 pub use self::archive::{ArchiveKind, ArchiveTable, Piece, PieceFilter};
 pub use self::directory::{DirectoryChange, DirectoryVersion, MAX_DIRECTORY_BYTES};
+pub use self::statistics::{Facts, Grouping, Tally, TallyFilter};
 pub use self::subscribers::{SubscriberFilter, SubscriberImport, SubscriberRow, SubscriberTable};
 use self::{pool::Pool, target::Target};
 use crate::{Settings, StoreError, folder};

@@ -15,7 +15,7 @@ use crate::{StoreError, folder};
 
 /// The files of `migrations/`, in order, each with the SQLite file that it is for. A
 /// migration's version is its place here, from 1.
-const MIGRATIONS: [(&str, &str, &str); 7] = [
+const MIGRATIONS: [(&str, &str, &str); 8] = [
     (
         "cases",
         MAIN_FILE,
@@ -50,6 +50,11 @@ const MIGRATIONS: [(&str, &str, &str); 7] = [
         "archive",
         ARCHIVE_FILE,
         include_str!("../../../../migrations/0007_archive.sql"),
+    ),
+    (
+        "statistics",
+        MAIN_FILE,
+        include_str!("../../../../migrations/0008_statistics.sql"),
     ),
 ];
 

@@ -45,6 +45,7 @@ async fn pages_agree_with_the_filter_in_memory(site: Site) {
             outcome: maybe(random, 0.8),
             advisor: maybe(random, 0.8),
             plate: maybe(random, 0.8),
+            facts: None,
         };
         cases.push((case.id.clone(), case.summary.clone()));
         drop(store.write(case));

@@ -28,4 +28,5 @@ mod opening;
 mod outages;
 mod site;
 mod spool;
+mod statistics;
 mod subscribers;

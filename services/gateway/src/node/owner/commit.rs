@@ -110,7 +110,7 @@ impl Owner {
         let view = self.call.case().view(&self.node.settings.rules);
         self.owes_a_call = view.bridges_at.is_some() || view.calling_back;
         self.room.name(&view.legs);
-        let listing = Listing::of(view);
+        let listing = Listing::of(view, &self.node.config.console.outcomes.0);
         let differs = self.handle.listing().is_none_or(|shown| *shown != listing);
         self.node.cases.show(&self.handle, Arc::new(listing));
         differs
@@ -167,6 +167,7 @@ impl Owner {
         let listing = self.handle.listing().unwrap_or_else(|| {
             Arc::new(Listing::of(
                 self.call.case().view(&self.node.settings.rules),
+                &self.node.config.console.outcomes.0,
             ))
         });
         self.revision += 1;
