@@ -98,7 +98,12 @@ impl Phrasebooks {
 
     /// All that a PSAP which did not take the data must hear.
     pub fn announcement(&self, language: &str, facts: &Facts<'_>) -> Utterance {
-        self.say(language, |book| script::announcement(book, facts))
+        self.say(language, |book| script::announcement(book, facts, true))
+    }
+
+    /// The announcement for an advisor to read, who has no keys to offer.
+    pub fn script(&self, language: &str, facts: &Facts<'_>) -> Utterance {
+        self.say(language, |book| script::announcement(book, facts, false))
     }
 
     /// Only where the vehicle is: the answer to key 2.

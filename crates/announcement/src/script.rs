@@ -35,7 +35,9 @@ pub struct Nearby {
     pub bearing: f64,
 }
 
-pub(crate) fn announcement(book: &Phrasebook, facts: &Facts<'_>) -> String {
+/// `with_keys` adds the keys that stop and repeat it, which work only when a synthesiser speaks.
+pub(crate) fn announcement(book: &Phrasebook, facts: &Facts<'_>, with_keys: bool) -> String {
+    let key = |name| String::from_iter(with_keys.then(|| book.phrase(name)));
     let either = |condition, yes, no| book.phrase(if condition { yes } else { no }).to_owned();
     let provider = spoken::words(facts.provider, MAX_NAME_CHARS);
     let opening = [
@@ -50,7 +52,7 @@ pub(crate) fn announcement(book: &Phrasebook, facts: &Facts<'_>) -> String {
         joined(opening.into_iter().flatten(), " "),
         position(book, facts),
         // Only now, so that nobody is invited to stop before hearing where.
-        book.phrase("keys.stop").to_owned(),
+        key("keys.stop"),
         vehicle::describe(book, &facts.report.vehicle),
         occupants(book, facts.report.occupants),
         list(book, "hazards.list", hazards),
@@ -60,7 +62,7 @@ pub(crate) fn announcement(book: &Phrasebook, facts: &Facts<'_>) -> String {
             None => book.phrase("call.no_number").to_owned(),
         },
         either(facts.voice_connected, "call.voice", "call.no_voice"),
-        book.phrase("keys.repeat").to_owned(),
+        key("keys.repeat"),
     ];
     joined(lines, "\n")
 }

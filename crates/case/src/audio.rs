@@ -264,7 +264,7 @@ impl Case {
                 utterance.text = format!("{}\n{typed}", utterance.text);
                 utterance
             }
-            Topic::Announcement => self.script(turn.rules),
+            Topic::Announcement => self.announcement(turn.rules),
             Topic::Position => {
                 books.position(&language, &self.facts(&self.data.report, turn.rules))
             }

@@ -7,8 +7,15 @@ use crate::leg::Leg;
 use crate::{Case, LegId, Role, Rules, Trigger};
 
 impl Case {
-    /// The data in words, in the PSAP's language.
+    /// The data in words, in the PSAP's language, for an advisor to read.
     pub(crate) fn script(&self, rules: &Rules) -> Utterance {
+        rules
+            .phrasebooks
+            .script(self.psap_language(), &self.facts(&self.report(), rules))
+    }
+
+    /// The same, as Mayday speaks it.
+    pub(crate) fn announcement(&self, rules: &Rules) -> Utterance {
         rules
             .phrasebooks
             .announcement(self.psap_language(), &self.facts(&self.report(), rules))

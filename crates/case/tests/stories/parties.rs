@@ -216,8 +216,15 @@ impl Sim {
         self[leg].hears == Some(self.rules.phrasebooks.prompt(language, prompt))
     }
 
+    /// With the two lines about keys, which an advisor does not read.
     pub fn hears_the_script(&self, leg: LegId) -> bool {
-        self[leg].hears.is_some() && self[leg].hears == self.view().script
+        let (Some(heard), Some(script)) = (&self[leg].hears, self.view().script) else {
+            return false;
+        };
+        let read: Vec<_> = script.text.lines().collect();
+        let (same, keys): (Vec<_>, Vec<_>) =
+            heard.text.lines().partition(|line| read.contains(line));
+        heard.language == script.language && same == read && keys.len() == 2
     }
 
     pub fn view(&self) -> CaseView {

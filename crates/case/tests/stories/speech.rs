@@ -65,9 +65,11 @@ fn key_one_stops_the_announcement_and_key_two_reads_the_position() {
 #[test]
 fn an_advisor_gets_the_text_as_a_script_instead() {
     let (mut sim, _, psap) = Sim::bridged(ecall(PARIS));
-    let spoken = sim[psap].hears.clone();
+    assert!(sim.hears_the_script(psap));
+    let script = sim.view().script;
+    assert!(!script.as_ref().unwrap().text.contains("tapez"));
     sim.advisor_joins();
-    assert_eq!((&sim[psap].hears, sim.view().script), (&None, spoken));
+    assert_eq!((&sim[psap].hears, sim.view().script), (&None, script));
 
     let mut sim = Sim::new();
     sim.arrives(ecall(PARIS));
