@@ -5,11 +5,12 @@ import { effect } from "@preact/signals";
 import { render } from "preact";
 import { session } from "./api/client";
 import { startAlerts } from "./desk/alerts";
+import { lands } from "./map/borders";
 import { App } from "./shell/App";
 import { startKeys } from "./shell/keys";
 import { startStream } from "./state/live";
 import { preferences } from "./state/preferences";
-import { begin } from "./state/session";
+import { begin, may } from "./state/session";
 import { startVoice } from "./voice/call";
 
 effect(() => {
@@ -24,6 +25,8 @@ session.subscribe((user) => {
   startVoice();
   startAlerts();
   startKeys();
+  // Now, or reading the borders would hold up the voice of the first call.
+  if (may("advisor")) void lands();
 });
 
 void begin();

@@ -28,6 +28,7 @@ interface Erased {
   erased: number;
   kept: { case: string; why: string }[];
   subscribers: number;
+  warnings: string[];
 }
 
 export function Privacy() {
@@ -135,14 +136,17 @@ function Person() {
 const amounts = (cases: number, subscribers: number) =>
   `${count(cases, "case")} and ${count(subscribers, "subscriber record")}`;
 
-function Outcome({ erased, kept, subscribers }: Erased) {
+function Outcome({ erased, kept, subscribers, warnings }: Erased) {
   return (
-    <Callout tone={kept.length > 0 ? "caution" : "good"}>
+    <Callout tone={kept.length + warnings.length > 0 ? "caution" : "good"}>
       <strong>Erased {amounts(erased, subscribers)}.</strong>
       {kept.map((each) => (
         <p key={each.case}>
           {each.case} was kept: {each.why}
         </p>
+      ))}
+      {warnings.map((text) => (
+        <p key={text}>{capital(text)}</p>
       ))}
     </Callout>
   );

@@ -12,7 +12,7 @@ import { Page } from "../ui/Page";
 import { Await, Empty } from "../ui/states";
 import { Pager, Table, usePaging, type Column } from "../ui/Table";
 import { fuelName } from "../words/case";
-import { languageName } from "../words/format";
+import { capital, languageName } from "../words/format";
 import { Import, IMPORT_PATIENCE_MS } from "./Import";
 import { SubscriberEditor } from "./SubscriberEditor";
 
@@ -24,7 +24,11 @@ const COLUMNS: Column<Row>[] = [
   ["VIN", ({ vin }) => <strong>{vin}</strong>],
   ["Name", ({ name }) => name],
   ["Number", ({ number }) => number],
-  ["Vehicle", ({ colour, make, model }) => [colour, make, model].filter(Boolean).join(" ") || null],
+  [
+    "Vehicle",
+    ({ colour, make, model }) =>
+      [colour && capital(colour), make, model].filter(Boolean).join(" ") || null,
+  ],
   ["Plate", ({ plate }) => plate],
   ["Fuel", ({ fuel = [] }) => fuel.map(fuelName).join(", ") || null],
   ["Language", ({ language }) => language && languageName(language)],

@@ -144,7 +144,7 @@ function Line({ leg: { media, quality } }: { leg: Leg }) {
         </span>
       )}
       {media?.encryption && <Lock role="img" aria-label="Encrypted" />}
-      {media && <span class="clip">{media.codec}</span>}
+      {media && <span class="clip">{capital(media.codec)}</span>}
     </>
   );
 }

@@ -38,7 +38,7 @@ export function Hazards({ c }: { c: Case }) {
   const [warning] = c.warnings.slice(-1);
   return (
     <section class="hazards" aria-label="Hazards and warnings">
-      {c.alert && <Callout tone="danger">{c.alert}</Callout>}
+      {c.alert && <Callout tone="danger">{capital(c.alert)}</Callout>}
       <ul>
         {findings.map((finding, index) => {
           const Icon = wordFor(ICONS, finding.kind) ?? OctagonAlert;
@@ -68,7 +68,7 @@ export function Hazards({ c }: { c: Case }) {
               onClick={() => setOpen(true)}
             >
               {warning && <TriangleAlert aria-hidden="true" />}
-              {warning && <span class="clip">{warning}</span>}
+              {warning && <span class="clip">{capital(warning)}</span>}
               <u>{c.warnings.length > 1 ? count(c.warnings.length, "warning") : "Details"}</u>
             </button>
           </li>
@@ -83,7 +83,7 @@ export function Hazards({ c }: { c: Case }) {
           ))}
           {c.warnings.map((text) => (
             <Callout key={text} tone="caution">
-              {text}
+              {capital(text)}
             </Callout>
           ))}
         </Dialog>

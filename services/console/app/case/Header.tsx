@@ -12,10 +12,10 @@ import { useState } from "preact/hooks";
 import type { Case } from "../api/case";
 import { Countdown, Elapsed, PriorityMark } from "../desk/marks";
 import { engagedIn, join, take } from "../desk/work";
-import { href } from "../state/address";
+import { go, href } from "../state/address";
 import { command } from "../state/commands";
 import { may, me } from "../state/session";
-import { Button, keyed } from "../ui/Button";
+import { Button, classes, Hint, keyed } from "../ui/Button";
 import { Confirm } from "../ui/Dialog";
 import { Badge } from "../ui/states";
 import { placeName, TRIGGERS } from "../words/case";
@@ -27,7 +27,7 @@ import type { CaseView } from "./view";
 export function Header({ c, actionable }: CaseView) {
   const [dialog, setDialog] = useState<"close" | "hand-over" | "merge" | "take-over" | null>(null);
   const dismiss = () => setDialog(null);
-  const step = nextStep(c, me.value, engagedIn.value === c.id);
+  const step = nextStep(c, me.value, engagedIn.value);
   const anothers = Boolean(c.advisor) && c.advisor !== me.value;
   return (
     <header class="case-header">
@@ -98,13 +98,18 @@ export function Header({ c, actionable }: CaseView) {
         </div>
       )}
       <a
-        class="button icon-only"
+        class={classes("button", c.state === "open" && "icon-only")}
         href={href("review", c.id)}
         aria-label="Review"
         title="Report, recording and SIP messages (R)"
         {...keyed("r")}
       >
         <FileText aria-hidden="true" />
+        {c.state === "closed" && (
+          <>
+            Review <Hint hotkey="r" />
+          </>
+        )}
       </a>
       {dialog === "close" && <CloseDialog c={c} onClose={dismiss} />}
       {dialog === "hand-over" && <HandOverDialog c={c} onClose={dismiss} />}
@@ -128,6 +133,11 @@ function StepButton({ c, action, close }: { c: Case; action: Step["action"]; clo
   const { text, ...button } = (
     {
       take: { text: "Take the case", icon: Headset, hotkey: "j", onClick: () => take(c.id) },
+      return: {
+        text: "Back to your call",
+        icon: Headset,
+        onClick: () => go("cases", engagedIn.value ?? c.id),
+      },
       join: { text: "Join the call", icon: Headset, hotkey: "j", onClick: () => join(c.id) },
       bridge: {
         text: "Connect the PSAP",

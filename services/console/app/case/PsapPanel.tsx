@@ -71,7 +71,8 @@ function Chosen({ c, psap }: { c: Case; psap: Psap }) {
         <Badge>{PROFILES[psap.profile]}</Badge>
       </p>
       <p>
-        {why} {next && !isConnected(c, "psap") && `Next in line: ${next.name}.`}
+        {why}{" "}
+        {next && c.state === "open" && !isConnected(c, "psap") && `Next in line: ${next.name}.`}
       </p>
     </div>
   );
@@ -103,7 +104,10 @@ function Picker({ c, onClose }: { c: Case; onClose: () => void }) {
   const across = c.route?.cautions.flatMap(({ psap }) => psap?.id ?? []) ?? [];
   const fallbacks = c.route?.fallbacks.map(({ id }) => id) ?? [];
   const likely = [...across, ...fallbacks];
-  const rank = ({ id }: Psap) => (likely.includes(id) ? likely.indexOf(id) : likely.length);
+  const isAbroad = ({ country }: Psap) =>
+    !country || country.slice(0, 2) !== c.route?.place.country;
+  const rank = (psap: Psap) =>
+    likely.includes(psap.id) ? likely.indexOf(psap.id) : likely.length + Number(isAbroad(psap));
   const detail = (psap: Psap) =>
     [
       across.includes(psap.id) ? "Across the border" : fallbacks.includes(psap.id) && "Fallback",

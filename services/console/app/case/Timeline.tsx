@@ -2,7 +2,7 @@ import type { Case } from "../api/case";
 import { useTail } from "../ui/hooks";
 import { Await, Callout } from "../ui/states";
 import { dateAndTime, timeOfDay } from "../words/format";
-import { describe } from "./events";
+import { describe, isPlumbing } from "./events";
 import { useEvents, type Events } from "./useCase";
 
 export function Timeline({ c }: { c: Case }) {
@@ -26,21 +26,23 @@ function Lines({ c, events, partial }: Events & { c: Case }) {
         <Callout tone="caution">The database is away, so only the latest are shown.</Callout>
       )}
       <ol class="timeline">
-        {events.map((event, index) => {
-          const { text, quote, tone } = describe(event, c);
-          return (
-            <li key={index} class={tone ?? "neutral"}>
-              <time dateTime={event.at} title={dateAndTime(event.at)}>
-                {timeOfDay(event.at)}
-              </time>
-              <p>
-                {text}
-                {event.from_case && <span class="faint"> (in a merged case)</span>}
-                {quote && <q dir="auto">{quote}</q>}
-              </p>
-            </li>
-          );
-        })}
+        {events
+          .filter((event) => !isPlumbing(event))
+          .map((event, index) => {
+            const { text, quote, tone } = describe(event, c);
+            return (
+              <li key={index} class={tone ?? "neutral"}>
+                <time dateTime={event.at} title={dateAndTime(event.at)}>
+                  {timeOfDay(event.at)}
+                </time>
+                <p>
+                  {text}
+                  {event.from_case && <span class="faint"> (in a merged case)</span>}
+                  {quote && <q dir="auto">{quote}</q>}
+                </p>
+              </li>
+            );
+          })}
       </ol>
     </div>
   );

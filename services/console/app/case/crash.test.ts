@@ -9,7 +9,9 @@ test("what the data leaves out is unknown, and not a no", () => {
     restWords(report),
     isDeployed(report, "front"),
   ]).toEqual([undefined, undefined, undefined, undefined]);
-  expect(impactWords({ delta_v: { value: 30 } })).toBe("Direction unknown · Δv 30 (no unit)");
+  expect(impactWords({ delta_v: { value: 30 } })).toBe(
+    "Direction unknown · Δv\u00a030\u00a0(no unit)",
+  );
 });
 
 test("only a monitored belt on an occupied seat counts as unfastened", () => {

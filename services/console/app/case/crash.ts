@@ -45,7 +45,8 @@ const IMPACTS = {
 export function impactWords({ direction, impact, delta_v }: Pulse): string {
   const clock = direction !== undefined && direction >= 1 && direction <= 12;
   const side = clock ? `${SIDES[direction % 12]}, ${direction} o’clock` : wordFor(IMPACTS, impact);
-  const change = delta_v && `Δv ${Math.round(delta_v.value)} ${delta_v.unit ?? "(no unit)"}`;
+  const change =
+    delta_v && `Δv\u00a0${Math.round(delta_v.value)}\u00a0${delta_v.unit ?? "(no unit)"}`;
   return [capital(side ?? "direction unknown"), change].filter(Boolean).join(" · ");
 }
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { sampleCase, sampleLeg } from "../api/samples";
-import { combine, describe } from "./events";
+import { combine, describe, isPlumbing } from "./events";
 
 const c = sampleCase({
   legs: [sampleLeg(1, "vehicle"), sampleLeg(2, "advisor", { name: "desk1" })],
@@ -40,4 +40,9 @@ test("an event that is both stored and streamed is listed once", () => {
   const [first, second] = [event("key", { event_id: 1 }), event("key", { event_id: 2 })];
   const absorbed = { ...second, from_case: "b" };
   expect(combine([first, absorbed], [first, second, second])).toEqual([first, absorbed, second]);
+});
+
+test("a control block is left out of the timeline only if it came alone", () => {
+  expect(isPlumbing(event("data-received", { contents: ["Control"] }))).toBe(true);
+  expect(isPlumbing(event("data-received", { contents: ["eCall.MSD", "Control"] }))).toBe(false);
 });

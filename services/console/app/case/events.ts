@@ -12,6 +12,12 @@ export function combine(stored: CaseEvent[], streamed: CaseEvent[]): CaseEvent[]
   return [...stored, ...streamed.filter((event) => !seen.has(key(event)) && seen.add(key(event)))];
 }
 
+/** What the desk's timeline leaves out, because the next line says it better. The report has all. */
+export function isPlumbing({ kind, role, contents }: CaseEvent): boolean {
+  if (kind === "arrived") return role === "advisor";
+  return kind === "data-received" && String(contents) === "Control";
+}
+
 export interface Line {
   text: string;
   tone?: Tone;
@@ -65,7 +71,12 @@ export function describe(event: CaseEvent, c: Case): Line {
     case "opened":
       return { text: `Case opened: ${wordFor(TRIGGERS, field("trigger")) ?? field("trigger")}` };
     case "arrived":
-      return { text: event.voice === false ? "A telematics report arrived" : `${Party} called in` };
+      return {
+        text:
+          event.voice === false
+            ? "A telematics report arrived"
+            : `${Party} ${event.role === "advisor" ? "is joining" : "called in"}`,
+      };
     case "data-received":
       return { text: `Data received${contents}` };
     case "data-acknowledged":
@@ -130,9 +141,9 @@ export function describe(event: CaseEvent, c: Case): Line {
       return { text: `${what} failed${late}: ${why}`, tone: "danger" };
     }
     case "warning":
-      return { text: field("text"), tone: "caution" };
+      return { text: capital(field("text")), tone: "caution" };
     case "alert":
-      return { text: field("text"), tone: "danger" };
+      return { text: capital(field("text")), tone: "danger" };
     case "resumed":
       return { text: `Node ${field("node")} took over the call`, tone: "caution" };
     case "merged":

@@ -9,7 +9,11 @@ const told = (data: DataStatus): Partial<Case> => ({
   psap_connected_at: "2026-03-01T12:00:05Z",
 });
 const step = (fields: Partial<Case>, inCall = true) =>
-  nextStep(sampleCase({ advisor: "desk1", ...fields }), "desk1", inCall);
+  nextStep(
+    sampleCase({ advisor: "desk1", ...fields }),
+    "desk1",
+    inCall ? sampleCase({}).id : undefined,
+  );
 
 test.each<[string, Partial<Case>, boolean, string | null]>([
   ["nobody has it", { advisor: null }, false, "take"],
@@ -33,4 +37,8 @@ test.each<[string, Partial<Case>, boolean, string | null]>([
 test("a PSAP without the data is read the script", () => {
   expect(step({ legs: [vehicle, psap], ...told("rejected") })?.advice).toContain("script");
   expect(step({ legs: [vehicle, psap], ...told("acknowledged") })?.advice).not.toContain("script");
+});
+
+test("an advisor who is in another call is led back to it", () => {
+  expect(nextStep(sampleCase({ advisor: null }), "desk1", "another")?.action).toBe("return");
 });

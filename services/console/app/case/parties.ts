@@ -24,13 +24,17 @@ export const isActionable = (c: Case, me: string, supervisor: boolean) =>
   c.state === "open" && (supervisor || !c.advisor || c.advisor === me);
 
 export interface Step {
-  action: "take" | "join" | "bridge" | "callback" | "close" | null;
+  action: "take" | "return" | "join" | "bridge" | "callback" | "close" | null;
   advice: string;
 }
 
 /** A suggestion only. Every command stays available, and the gateway decides what is allowed. */
-export function nextStep(c: Case, me: string, inCall: boolean): Step | null {
+export function nextStep(c: Case, me: string, engagedIn: string | undefined): Step | null {
   if (c.state === "closed" || c.trigger === "test") return null;
+  const inCall = engagedIn === c.id;
+  if (engagedIn !== undefined && !inCall && (!c.advisor || c.advisor === me)) {
+    return { action: "return", advice: "You are in another case’s call." };
+  }
   if (!c.advisor) return { action: "take", advice: "Nobody has this case." };
   if (c.advisor !== me) return { action: null, advice: `${c.advisor} has this case.` };
 

@@ -22,7 +22,7 @@ const VIEWS = { scene: "Scene", around: "Around", area: "PSAP area" };
 type View = keyof typeof VIEWS;
 
 const SCENE_M = 500;
-const AROUND_M = 14_000;
+const AROUND_M = 22_000;
 
 export function SituationMap({ c }: { c: Case }) {
   // Without tiles there is little to see close up.

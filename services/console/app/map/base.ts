@@ -6,11 +6,11 @@ import { get, query } from "../api/client";
 import { site } from "../state/session";
 import { lands } from "./borders";
 import { roundStep } from "./geometry";
+import { nameFitter } from "./names";
 
 const MAX_ZOOM = 18;
 const TOWNS_ASKED = 150;
 const SPECK_PX = 3;
-const LETTER_PX = 6.5;
 
 export const latLng = ({ latitude, longitude }: Position) => L.latLng(latitude, longitude);
 
@@ -82,8 +82,21 @@ async function land(map: L.Map): Promise<L.Layer[]> {
       bounds.intersects(view) && bounds.getEast() - bounds.getWest() > SPECK_PX * degreesPerPixel,
   );
   return shown.map(({ rings }) =>
-    L.polygon(rings, { className: "land", pane: "ground", interactive: false }),
+    L.polygon(
+      rings.map((ring) => thinned(ring, degreesPerPixel)),
+      { className: "land", pane: "ground", interactive: false },
+    ),
   );
+}
+
+/** Leaflet would project every point first, which for a continent stalls the page. */
+function thinned(ring: L.LatLngTuple[], degrees: number): L.LatLngTuple[] {
+  let last: L.LatLngTuple | undefined;
+  return ring.filter((point) => {
+    if (last && Math.abs(point[0] - last[0]) + Math.abs(point[1] - last[1]) < degrees) return false;
+    last = point;
+    return true;
+  });
 }
 
 function graticule(map: L.Map): L.Layer[] {
@@ -136,13 +149,20 @@ async function towns(map: L.Map): Promise<L.Layer[]> {
   const { places } = await get<{ places: (Position & { name: string })[] }>(
     `/places${query({ ...box, limit: TOWNS_ASKED })}`,
   );
-  // The largest come first, and a name that would touch an earlier one is left out.
-  const taken: L.Bounds[] = [];
+  const point = (at: L.LatLng) => map.latLngToContainerPoint(at);
+  const markers: L.Point[] = [];
+  map.eachLayer((layer) => {
+    if (
+      layer instanceof L.Marker &&
+      layer.options.pane === "markerPane" &&
+      !layer.options.interactive
+    )
+      markers.push(point(layer.getLatLng()));
+  });
+  const sideOf = nameFitter(map.getSize(), markers);
+  // The largest come first.
   return places.flatMap((place) => {
-    const at = map.latLngToContainerPoint(latLng(place));
-    const room = L.bounds(at.subtract([14, 13]), at.add([place.name.length * LETTER_PX + 18, 13]));
-    if (taken.some((other) => other.intersects(room))) return [];
-    taken.push(room);
-    return label(latLng(place), place.name, "town", "names");
+    const side = sideOf(place.name, point(latLng(place)));
+    return side ? label(latLng(place), place.name, `town ${side}`, "names") : [];
   });
 }

@@ -66,7 +66,7 @@ export function TopBar({ pages, current }: { pages: Page[]; current?: Page }) {
           hotkey="t"
           onClick={takeNext}
         >
-          {`Take next · ${waiting} waiting`}
+          {`Take next (${waiting})`}
         </Button>
       )}
       <OwnCall />

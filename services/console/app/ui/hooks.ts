@@ -64,6 +64,8 @@ export function useMedia(query: string): boolean {
   useEffect(() => {
     const list = matchMedia(query);
     list.onchange = () => setMatches(list.matches);
+    // It may have changed since the render.
+    setMatches(list.matches);
     return () => (list.onchange = null);
   }, [query]);
   return matches;

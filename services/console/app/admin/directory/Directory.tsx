@@ -14,6 +14,7 @@ import { Field } from "../../ui/fields";
 import { useLoad } from "../../ui/hooks";
 import { Page } from "../../ui/Page";
 import { Await, Badge, Empty } from "../../ui/states";
+import { PROFILES } from "../../words/case";
 import { count, fold, regionName } from "../../words/format";
 import { Import, IMPORT_PATIENCE_MS } from "../Import";
 import { Editor } from "./Editor";
@@ -153,7 +154,7 @@ function List({ entries, edit }: { entries: Entry[]; edit: (entry: Entry) => voi
                 {down?.some(({ id }) => id === entry.id) && <Badge tone="danger">Down</Badge>}
               </span>
               <small>
-                {covers(entry)} · {entry.profile}
+                {covers(entry)} · {PROFILES[entry.profile]}
               </small>
             </button>
           </li>
@@ -173,8 +174,10 @@ function Areas({ map, entries, editing }: { map: L.Map; entries: Entry[]; editin
     return L.polygon(coverage(toFeature(entry), world), { className: kind, interactive: false });
   };
   // The editor draws the area that is being edited.
-  const drawn = entries.filter((entry) => !entry.geometry || entry.id !== editing?.id);
-  useLayers(map, () => drawn.map(shape), [entries, world, editing]);
+  const drawn = entries.filter((entry) => entry.geometry && entry.id !== editing?.id);
+  const countries = entries.filter((entry) => !entry.geometry);
+  useLayers(map, () => countries.map(shape), [entries, world]);
+  useLayers(map, () => drawn.map(shape), [entries, editing]);
   useEffect(() => {
     if (editing && !editing.id) return;
     const bounds = L.latLngBounds([]);
