@@ -6,6 +6,7 @@ import {
   ownCall,
   panel,
   party,
+  tabTo,
   takeNext,
   test,
 } from "./support/fixtures";
@@ -56,9 +57,12 @@ test("an advisor runs a whole call by keyboard, through a reload and a node's de
   await test.step("send actions, and see their results", async () => {
     const action = (name: string) => panel(page, "Ask the vehicle").getByRole("button", { name });
     const results = page.getByRole("log", { name: "Results" });
-    await action("Horn").press("Enter");
+    await key("a");
+    await tabTo(action("Horn"));
+    await key("Enter");
     await expect(results).toContainText("The part is damaged");
-    await action("Unlock").press("Enter");
+    await tabTo(action("Unlock"));
+    await key("Enter");
     await expect(dialog(page)).toContainText("Unlock the doors?");
     expect(vehicle.output).not.toContain("unlocked");
     await key("Enter");

@@ -1,14 +1,15 @@
-import { expect, type Page } from "@playwright/test";
+import { expect } from "@playwright/test";
 import { inRepository } from "./support/centre";
-import { dialog, expectAccessible, fillIn, panel, test } from "./support/fixtures";
-
-const button = (page: Page, name: string) => page.getByRole("button", { name, exact: true });
-const row = (page: Page, text: string) => page.getByRole("row").filter({ hasText: text });
-
-async function open(page: Page, path: string, title: string): Promise<void> {
-  await page.evaluate((fragment) => (location.hash = fragment), `#/${path}`);
-  await expect(page.getByRole("heading", { level: 1 })).toHaveText(title);
-}
+import {
+  button,
+  dialog,
+  expectAccessible,
+  fillIn,
+  open,
+  panel,
+  row,
+  test,
+} from "./support/fixtures";
 
 test("a supervisor sees the centre, finds a case, and is in the audit log for viewing it", async ({
   centre,

@@ -5,7 +5,7 @@ export default defineConfig({
   forbidOnly: true,
   reporter: "list",
   // Deadlines, not expectations: a busy machine is slow.
-  timeout: 180_000,
+  timeout: 300_000,
   expect: { timeout: 30_000 },
   use: {
     viewport: { width: 1366, height: 768 },

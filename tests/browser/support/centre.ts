@@ -35,6 +35,7 @@ export class Centre {
   private terminals: Terminal[] = [];
   private psapPort = 0;
   private vehicles = 0;
+  private isReconfigured = false;
 
   async open(): Promise<void> {
     chmodSync(this.folder, 0o755);
@@ -68,6 +69,17 @@ export class Centre {
       await expect.poll(ready, { intervals: [100] }).toBe(true);
     }
     this.balancer.serve(this.nodes.map(({ http }) => http));
+  }
+
+  /** Restarts the first node with more configuration, until the test ends. */
+  async reconfigure(more: string): Promise<void> {
+    const { config } = this.node(0);
+    const usual = readFileSync(config, "utf8");
+    await this.killFirstNode();
+    writeFileSync(config, usual + more);
+    await this.mend();
+    writeFileSync(config, usual);
+    this.isReconfigured = more !== "";
   }
 
   /** The first node has the vehicles' calls and the browsers' connections. */
@@ -129,6 +141,7 @@ export class Centre {
     for (const { id } of cases) await this.api(`/cases/${id}/close`, { outcome: "false-alarm" });
     const parties = [...this.parties.splice(0), ...this.terminals.splice(0)];
     await Promise.all(parties.map((party) => party.stop()));
+    if (this.isReconfigured) await this.reconfigure("");
   }
 
   logs(): string {

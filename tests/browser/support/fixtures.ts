@@ -1,13 +1,27 @@
 import { join } from "node:path";
 import { AxeBuilder } from "@axe-core/playwright";
-import { test as base, expect, type BrowserContext, type Page } from "@playwright/test";
+import {
+  test as base,
+  expect,
+  type BrowserContext,
+  type Locator,
+  type Page,
+} from "@playwright/test";
 import { Centre, type UserName } from "./centre";
 import { LOOPBACK, setting } from "./processes";
 import { writeMicrophone } from "./tones";
 
+interface DeskOptions {
+  microphone?: boolean;
+  /** Another gateway than the centre's. */
+  url?: string;
+  /** The one other origin that the page may ask. */
+  tiles?: string;
+}
+
 interface Fixtures {
   /** Opens the console in a browser of its own, and signs in by keyboard if a name is given. */
-  desk: (name?: UserName, options?: { microphone?: boolean }) => Promise<Page>;
+  desk: (name?: UserName, options?: DeskOptions) => Promise<Page>;
 }
 
 export const test = base.extend<Fixtures, { centre: Centre }>({
@@ -48,15 +62,15 @@ export const test = base.extend<Fixtures, { centre: Centre }>({
   desk: async ({ browser, centre }, use, info) => {
     const contexts: BrowserContext[] = [];
     const faults: string[] = [];
-    await use(async (name, { microphone = true } = {}) => {
+    await use(async (name, { microphone = true, url = centre.url, tiles } = {}) => {
       const context = await browser.newContext({ permissions: microphone ? ["microphone"] : [] });
       contexts.push(context);
       // Noise suppression would take a steady tone for noise.
       await context.addInitScript(() => localStorage.setItem("mayday.filtering", "false"));
       if (process.env.CONSOLE_DIST) await serveFrom(process.env.CONSOLE_DIST, context);
       const page = await context.newPage();
-      watch(page, centre.url, faults);
-      await page.goto(centre.url);
+      watch(page, [new URL(url).origin, tiles], faults);
+      await page.goto(url);
       await expect(page.getByLabel("Name")).toBeFocused();
       if (name) await signIn(page, name, centre.password);
       return page;
@@ -81,7 +95,7 @@ async function serveFrom(dist: string, context: BrowserContext): Promise<void> {
 }
 
 /** Whatever a test is about, its page must not throw, break its policy, or ask another host. */
-function watch(page: Page, origin: string, faults: string[]): void {
+function watch(page: Page, origins: (string | undefined)[], faults: string[]): void {
   page.on("pageerror", (error) => faults.push(error.stack ?? error.message));
   page.on("dialog", (dialog) => faults.push(`a script opened a dialog: ${dialog.message()}`));
   page.on("console", (message) => {
@@ -89,7 +103,8 @@ function watch(page: Page, origin: string, faults: string[]): void {
     if (message.type() === "error" && !refusal) faults.push(message.text());
   });
   page.on("request", (request) => {
-    if (new URL(request.url()).origin !== origin) faults.push(`it asked for ${request.url()}`);
+    if (!origins.includes(new URL(request.url()).origin))
+      faults.push(`it asked for ${request.url()}`);
   });
 }
 
@@ -112,6 +127,23 @@ export async function takeNext(page: Page): Promise<void> {
   await expect(page.getByRole("button", { name: "Take next" })).toBeEnabled();
   await page.keyboard.press("t");
   await expect(ownCall(page)).toBeVisible();
+}
+
+/** Presses Tab until the control has the focus, so it is known to be within the keyboard's reach. */
+export async function tabTo(control: Locator): Promise<void> {
+  const hasFocus = () => control.evaluate((element) => element === document.activeElement);
+  for (let stops = 0; stops < 20 && !(await hasFocus()); stops++)
+    await control.page().keyboard.press("Tab");
+  await expect(control).toBeFocused();
+}
+
+export const button = (page: Page, name: string) => page.getByRole("button", { name, exact: true });
+
+export const row = (page: Page, text: string) => page.getByRole("row").filter({ hasText: text });
+
+export async function open(page: Page, path: string, title: string): Promise<void> {
+  await page.evaluate((fragment) => (location.hash = fragment), `#/${path}`);
+  await expect(page.getByRole("heading", { level: 1 })).toHaveText(title);
 }
 
 export const ownCall = (page: Page) =>

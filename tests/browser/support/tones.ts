@@ -43,9 +43,9 @@ function hasTone(samples: number[], rate: number, hertz: number): boolean {
 const namesOf = (heard: (hertz: number) => boolean) =>
   Object.entries(TONES).flatMap(([name, hertz]) => (heard(hertz) ? [name] : []));
 
-/** Whose tones the page is playing now. */
-export async function heardOn(page: Page): Promise<string[]> {
-  const { samples, rate } = await page.evaluate(async () => {
+/** A moment of what the page is playing. */
+function listenTo(page: Page): Promise<{ samples: number[]; rate: number }> {
+  return page.evaluate(async () => {
     const speaker = document.querySelector("audio");
     if (!speaker?.srcObject || speaker.paused || speaker.muted) return { samples: [], rate: 1 };
     const context = new AudioContext();
@@ -57,7 +57,18 @@ export async function heardOn(page: Page): Promise<string[]> {
     await context.close();
     return { samples: [...wave], rate: context.sampleRate };
   });
+}
+
+/** Whose tones the page is playing now. */
+export async function heardOn(page: Page): Promise<string[]> {
+  const { samples, rate } = await listenTo(page);
   return namesOf((hertz) => hasTone(samples, rate, hertz));
+}
+
+export async function isSpeechOn(page: Page): Promise<boolean> {
+  const { samples, rate } = await listenTo(page);
+  const tones = namesOf((hertz) => hasTone(samples, rate, hertz));
+  return tones.length === 0 && samples.some((sample) => Math.abs(sample) > 0.05);
 }
 
 /** Whose tones are in the last seconds of a simulator's recording, for a fifth of that time. */
