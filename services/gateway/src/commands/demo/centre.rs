@@ -81,6 +81,8 @@ impl Centre {
         // Time for a newcomer to take a call, and a queue that does not fill with old ones.
         config.policy.bridge_manual_after = Duration::from_secs(90);
         config.policy.callback_window = Duration::from_secs(120);
+        // Nobody real is recorded but the newcomer, and that goes with the folder.
+        config.recording.enabled = true;
         let running = Node::start(config).await?;
         for psap in running
             .node

@@ -76,6 +76,7 @@ async fn welcome(centre: &Centre) -> Result<String> {
         "Mayday is running on loopback, with simulated vehicles and PSAPs. Ctrl-C stops it.\n\n\
          Sign in, press T to take a call, and speak:\n\n  \
          Console   {console}\n  Name      {USER}\n  Password  {password}\n\n\
+         Calls are recorded until the demo stops: press R on a case to review it.\n\
          With no microphone, join by the simulated phone, {phone}\n\
          To follow docs/api.md or docs/telematics.md in another terminal:\n\n  \
          API={api} SIP={sip} MAKER={maker} ADVISOR={token}"
