@@ -1,6 +1,6 @@
 import { Eraser, Scale, Search, SearchX, UserRoundSearch } from "lucide-preact";
 import { useSignal } from "@preact/signals";
-import { useState } from "preact/hooks";
+import { useEffect, useState } from "preact/hooks";
 import { post } from "../api/client";
 import { LiftHold, PlaceHold, type Hold } from "../review/LegalHold";
 import { Button } from "../ui/Button";
@@ -32,21 +32,22 @@ interface Erased {
 }
 
 export function Privacy() {
+  const [holdChanges, setHoldChanges] = useState(0);
   return (
     <Page
       title="Privacy"
       about="What is kept about a person, and for how long. Each search, export and erasure is audited."
     >
       <div class="privacy">
-        <Person />
+        <Person holdChanges={holdChanges} />
         <Periods />
-        <Holds />
+        <Holds onChange={() => setHoldChanges(holdChanges + 1)} />
       </div>
     </Page>
   );
 }
 
-function Person() {
+function Person({ holdChanges }: { holdChanges: number }) {
   const [vin, number] = [useSignal(""), useSignal("")];
   const { run, busy, error } = useAction();
   // Export and erasure act on what was searched for, whatever has been typed since.
@@ -54,6 +55,7 @@ function Person() {
   const [erasing, setErasing] = useState(false);
   const search = async (subject: Subject, done?: Erased) =>
     setResult({ subject, done, found: await post<Found>("/privacy/search", subject) });
+  useEffect(() => result && run(() => search(result.subject)), [holdChanges]);
   const nothing = result?.found.cases.length === 0 && result.found.subscribers === 0;
   const whose = [result?.subject.vin, result?.subject.number].filter(Boolean).join(" or ");
   return (
@@ -175,12 +177,13 @@ function Periods() {
   );
 }
 
-function Holds() {
+function Holds({ onChange }: { onChange: () => void }) {
   const loaded = useLoad<{ holds: (Hold & { case: string })[] }>("/privacy/holds");
   const [dialog, setDialog] = useState<"place" | (Hold & { case: string })>();
   const close = () => {
     setDialog(undefined);
     loaded.reload();
+    onChange();
   };
   const place = (
     <div class="buttons">

@@ -14,7 +14,7 @@ import { Page } from "../ui/Page";
 import { Await, Badge, Callout, Empty } from "../ui/states";
 import { Pager, Table, usePaging, type Column } from "../ui/Table";
 import { placeName, TRIGGERS, vehicleName } from "../words/case";
-import { dateAndTime, duration, plain } from "../words/format";
+import { dateAndTime, delimiter, duration, plain, zone } from "../words/format";
 
 const PAGE_SIZE = 50;
 /** Those that the gateway gives by itself. */
@@ -57,7 +57,7 @@ export function History() {
         ["csv", "json"].map((format) => (
           <DownloadButton
             key={format}
-            path={`/reports/cases${query({ ...withInstants(now), format })}`}
+            path={`/reports/cases${query({ ...withInstants(now), format, zone, delimiter })}`}
             file={`cases.${format}`}
           >
             {format.toUpperCase()}

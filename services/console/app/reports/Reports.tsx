@@ -13,7 +13,7 @@ import { Panel } from "../ui/Panel";
 import { Await, Empty } from "../ui/states";
 import { Table, type Column } from "../ui/Table";
 import { TRIGGERS } from "../words/case";
-import { dateAndTime, plain, regionName } from "../words/format";
+import { dateAndTime, delimiter, plain, regionName, zone } from "../words/format";
 import { Bars, Columns, Legend } from "./charts";
 import { daysBetween, seconds, share, type Row, type Summary } from "./summary";
 
@@ -27,7 +27,7 @@ const daysAgo = (days: number) => dateAndTime(now.peek() - days * 86_400_000).sl
 export function Reports() {
   const given = Object.fromEntries(Object.entries(search.value).filter(([, value]) => value));
   const asked = { by: "day", since: daysAgo(DEFAULT_DAYS - 1), until: daysAgo(0), ...given };
-  const address = `/reports/summary${query(withInstants(asked))}`;
+  const address = `/reports/summary${query({ ...withInstants(asked), zone })}`;
   const loaded = useLoad<Summary>(address);
   const psaps = useLoad<{ psaps: Psap[] }>("/psaps").data?.psaps ?? [];
   const nameOf = (key: string | null) => {
@@ -37,7 +37,7 @@ export function Reports() {
   const file = `mayday-by-${asked.by}-${asked.since}-${asked.until}`;
   const buttons = (
     <>
-      <DownloadButton path={`${address}&format=csv`} file={`${file}.csv`}>
+      <DownloadButton path={`${address}&format=csv&delimiter=${delimiter}`} file={`${file}.csv`}>
         CSV
       </DownloadButton>
       <DownloadButton path={address} file={`${file}.json`}>

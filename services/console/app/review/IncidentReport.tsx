@@ -7,6 +7,7 @@ import { describe } from "../case/events";
 import { useEvents } from "../case/useCase";
 import { crashFacts } from "../case/VehiclePanel";
 import { uncertainty } from "../map/geometry";
+import { seconds } from "../reports/summary";
 import { now } from "../state/clock";
 import { me, site } from "../state/session";
 import { Button } from "../ui/Button";
@@ -19,16 +20,15 @@ import {
   coordinates,
   dateAndTime,
   distance,
-  duration,
   plain,
   regionName,
   timeOfDay,
+  zone,
 } from "../words/format";
 
 /** The case as a document, which prints without the console around it. */
 export function IncidentReport({ c }: { c: Case }) {
   const history = useEvents(c);
-  const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
   const country = c.route?.place.country;
   const findings = [...c.hazards, ...c.severity].map(({ kind }) => findingName(kind));
   return (
@@ -108,7 +108,7 @@ function Section({ title, children }: { title: string; children: ComponentChildr
 
 function Handling({ c }: { c: Case }) {
   const after = (time?: string | null) =>
-    time && `After ${duration(Date.parse(time) - Date.parse(c.opened_at))}`;
+    time && `After ${seconds((Date.parse(time) - Date.parse(c.opened_at)) / 1000)}`;
   return (
     <Facts
       facts={[

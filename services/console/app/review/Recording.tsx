@@ -2,7 +2,7 @@ import { AudioLines, Pause, Play, RefreshCw, Volume2, VolumeX } from "lucide-pre
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { Case } from "../api/case";
 import { path } from "../api/client";
-import { describe } from "../case/events";
+import { describe, isPlumbing } from "../case/events";
 import { useEvents } from "../case/useCase";
 import { notify } from "../state/notices";
 import { Button, classes } from "../ui/Button";
@@ -44,7 +44,7 @@ function Player({ c, tracks, reload }: { c: Case; tracks: Track[]; reload: () =>
   const [position, setPosition] = useState(0);
   const [playing, setPlaying] = useState(false);
   const root = useRef<HTMLDivElement>(null);
-  const events = useEvents(c).data?.events ?? [];
+  const events = useEvents(c).data?.events.filter((event) => !isPlumbing(event)) ?? [];
 
   useEffect(() => {
     if (!playing) return;
@@ -148,9 +148,11 @@ function PartyLane({ c, lane, length, position, playing }: LaneProps) {
   const place = ({ from, to }: Span) => ({ left: percent(from), width: percent(to - from) });
   const gaps = lane.pieces.flatMap((piece) => piece.gaps);
   const source = (leg: number) => path`/cases/${c.id}/recording/${leg}`;
-  const gapWords = gaps
-    .map(({ from, to }) => `${(to - from).toFixed(1)} s at ${duration(from * 1000)}`)
-    .join(", ");
+  const pauses = lane.pieces.flatMap((piece) => piece.pauses);
+  const words = (spans: Span[]) =>
+    spans
+      .map(({ from, to }) => `${(to - from).toFixed(1)} s at ${duration(from * 1000)}`)
+      .join(", ");
   return (
     <div class="lane" role="group" aria-label={name}>
       <div class="line">
@@ -175,11 +177,9 @@ function PartyLane({ c, lane, length, position, playing }: LaneProps) {
             />
           </i>
         ))}
-        {lane.pieces
-          .flatMap(({ pauses }) => pauses)
-          .map((pause) => (
-            <i key={pause.from} class="pause" title="Muted or on hold" style={place(pause)} />
-          ))}
+        {pauses.map((pause) => (
+          <i key={pause.from} class="pause" title="Muted or on hold" style={place(pause)} />
+        ))}
         {gaps.map((gap) => (
           <i key={gap.from} class="gap" style={place(gap)} />
         ))}
@@ -192,7 +192,10 @@ function PartyLane({ c, lane, length, position, playing }: LaneProps) {
           </DownloadButton>
         ))}
       </div>
-      {gaps.length > 0 && <small>Lost: {gapWords}</small>}
+      {gaps.length > 0 && <small>Lost: {words(gaps)}</small>}
+      {pauses.length > 0 && (
+        <small class="faint">Muted or on hold, and not recorded: {words(pauses)}</small>
+      )}
     </div>
   );
 }

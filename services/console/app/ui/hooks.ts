@@ -1,16 +1,23 @@
 import { useCallback, useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
-import { expired, get, messageOf } from "../api/client";
+import { ApiError, expired, get, messageOf } from "../api/client";
 
 export interface Loaded<T> {
   /** The last that arrived. With `error` set as well, it is stale. */
   data: T | undefined;
   error: string | undefined;
+  /** The user's role does not allow it, so trying again is of no use. */
+  forbidden?: boolean;
   reload: () => void;
 }
 
 /** GETs a path, and again when it changes, after a new sign-in, and every `everyMs`. */
 export function useLoad<T>(path: string | null, everyMs?: number): Loaded<T> {
-  const [result, setResult] = useState<{ path?: string; data?: T; error?: string }>({});
+  const [result, setResult] = useState<{
+    path?: string;
+    data?: T;
+    error?: string;
+    forbidden?: boolean;
+  }>({});
   const [round, setRound] = useState(0);
   const signedOut = expired.value;
   useEffect(() => {
@@ -22,7 +29,12 @@ export function useLoad<T>(path: string | null, everyMs?: number): Loaded<T> {
         (data) => wanted && setResult({ path, data }),
         (error: unknown) =>
           wanted &&
-          setResult((last) => ({ ...(last.path === path && last), path, error: messageOf(error) })),
+          setResult((last) => ({
+            ...(last.path === path && last),
+            path,
+            error: messageOf(error),
+            forbidden: error instanceof ApiError && error.status === 403,
+          })),
       )
       .then(() => {
         if (wanted && everyMs && !signedOut) timer = setTimeout(() => setRound(round + 1), everyMs);
@@ -33,8 +45,8 @@ export function useLoad<T>(path: string | null, everyMs?: number): Loaded<T> {
     };
   }, [path, round, everyMs, signedOut]);
   const reload = useCallback(() => setRound((last) => last + 1), []);
-  const { data, error } = result.path === path ? result : { data: undefined, error: undefined };
-  return { data, error, reload };
+  const { data, error, forbidden }: typeof result = result.path === path ? result : {};
+  return { data, error, forbidden, reload };
 }
 
 /** Runs one piece of work at a time, and keeps the reason if it fails. */

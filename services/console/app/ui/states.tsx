@@ -1,6 +1,13 @@
 /** What is shown in place of content, or beside it: loading, empty, failed, unknown. */
 
-import { CircleAlert, CloudOff, Info, TriangleAlert, type LucideIcon } from "lucide-preact";
+import {
+  CircleAlert,
+  CloudOff,
+  LockKeyhole,
+  Info,
+  TriangleAlert,
+  type LucideIcon,
+} from "lucide-preact";
 import type { ComponentChildren } from "preact";
 import type { Tone } from "../words/case";
 import { Button } from "./Button";
@@ -68,7 +75,11 @@ interface AwaitProps<T> {
   children: (data: T) => ComponentChildren;
 }
 
-export function Await<T>({ what, loaded: { data, error, reload }, children }: AwaitProps<T>) {
+export function Await<T>({
+  what,
+  loaded: { data, error, forbidden, reload },
+  children,
+}: AwaitProps<T>) {
   if (data !== undefined) {
     return (
       <>
@@ -78,6 +89,7 @@ export function Await<T>({ what, loaded: { data, error, reload }, children }: Aw
     );
   }
   if (!error) return <Loading />;
+  if (forbidden) return <Empty icon={LockKeyhole} title={`Your role does not include ${what}`} />;
   return (
     <Empty icon={CloudOff} title={`Could not load ${what}`}>
       <p role="alert">{error}</p>

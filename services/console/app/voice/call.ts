@@ -111,16 +111,25 @@ async function connect(id: string): Promise<void> {
     let connection: Connection | undefined;
     try {
       const track = microphone ?? (await openMicrophone());
-      if (obsolete()) return track.stop();
+      if (obsolete()) {
+        track.stop();
+        return;
+      }
       connection = new Connection(listenTo(track));
       const leg = await connection.offer(id);
-      if (!obsolete()) return switchTo(connection, leg, id);
+      if (!obsolete()) {
+        switchTo(connection, leg, id);
+        return;
+      }
       connection.close();
       if (callCase.peek() !== id) await command(id, `legs/${leg}/drop`);
     } catch (error) {
       connection?.close();
       if (obsolete()) return;
-      if (!willPass(error)) return giveUp(id, error);
+      if (!willPass(error)) {
+        giveUp(id, error);
+        return;
+      }
       // A failover takes a second or two. An outage that lasts is not hammered.
       const pause = tries < 20 ? RETRY_MS : LAST_RETRY_MS;
       await new Promise((resume) => setTimeout(resume, pause));
@@ -177,7 +186,10 @@ async function changeMicrophone(): Promise<void> {
   if (!old) return;
   try {
     const track = await openMicrophone();
-    if (microphone !== old) return track.stop();
+    if (microphone !== old) {
+      track.stop();
+      return;
+    }
     listenTo(track);
     await current?.connection.speakThrough(track);
     old.stop();

@@ -38,7 +38,10 @@ export class Connection {
       const packets = await this.packetsReceived().catch(() => 0);
       if (this.peer.signalingState === "closed") return;
       const state = flow.observe(packets, performance.now());
-      if (state === "stopped" || this.peer.connectionState === "failed") return stopped();
+      if (state === "stopped" || this.peer.connectionState === "failed") {
+        stopped();
+        return;
+      }
       if (state === "flowing") flowing();
       this.timer = setTimeout(() => void poll(), POLL_MS);
     };

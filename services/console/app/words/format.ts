@@ -18,6 +18,11 @@ export function timeOfDay(time: string | number): string {
   return [at.getHours(), at.getMinutes(), at.getSeconds()].map(two).join(":");
 }
 
+export const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+
+/** A spreadsheet that writes decimal commas splits its CSV at semicolons. */
+export const delimiter = (1.5).toLocaleString().includes(",") ? "semicolon" : "comma";
+
 export function dateAndTime(time: string | number): string {
   const at = new Date(time);
   return `${at.getFullYear()}-${two(at.getMonth() + 1)}-${two(at.getDate())} ${timeOfDay(time)}`;

@@ -15,7 +15,7 @@ import { useLoad } from "../../ui/hooks";
 import { Page } from "../../ui/Page";
 import { Await, Badge, Empty } from "../../ui/states";
 import { PROFILES } from "../../words/case";
-import { count, fold, regionName } from "../../words/format";
+import { count, fold, regionName, wordFor } from "../../words/format";
 import { Import, IMPORT_PATIENCE_MS } from "../Import";
 import { Editor } from "./Editor";
 import { toEntry, toFeature, type Entry, type Stored } from "./entries";
@@ -154,7 +154,7 @@ function List({ entries, edit }: { entries: Entry[]; edit: (entry: Entry) => voi
                 {down?.some(({ id }) => id === entry.id) && <Badge tone="danger">Down</Badge>}
               </span>
               <small>
-                {covers(entry)} · {PROFILES[entry.profile]}
+                {covers(entry)} · {wordFor(PROFILES, entry.profile) ?? entry.profile}
               </small>
             </button>
           </li>
