@@ -20,6 +20,10 @@ test("a newcomer signs in to the demo as it says, takes a call, and hears its pe
     for (const name of ["Advisor", "Vehicle", "PSAP"] as const)
       await expect(party(page, name).getByRole("img", { name: "Speaking" })).toBeVisible();
     await expect.poll(() => isSpeechOn(page), { intervals: [50] }).toBe(true);
+
+    await page.keyboard.press("r");
+    await page.getByRole("link", { name: "Recording" }).press("Enter");
+    await expect(page.getByRole("group", { name: "Vehicle" })).toBeVisible();
   } finally {
     await demo.stop();
   }

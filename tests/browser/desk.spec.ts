@@ -22,12 +22,12 @@ test("the queue rings, and puts a crash before a button that has waited longer",
     };
     return played;
   });
-  centre.vehicle("--manual", "--position", "48.8566,2.3522");
+  centre.vehicle("--manual", "--format", "none");
   await expect(page).toHaveTitle(/^\(1\)/);
   await expect.poll(() => notes.evaluate(({ count }) => count)).toBeGreaterThan(0);
 
   centre.vehicle();
-  await expect(panel(page, "Waiting").getByRole("link")).toHaveText([/Munich/, /Paris/]);
+  await expect(panel(page, "Waiting").getByRole("link")).toHaveText([/^High.*Crash/, /^Normal.*SOS/]);
   await takeNext(page);
   await expect(page.getByRole("heading", { level: 1 })).toContainText("Crash · Munich");
 });

@@ -187,7 +187,8 @@ export class Centre {
       sip = {listen = "${LOOPBACK}:${sip}", trusted = ["127.0.0.0/8"]}
       media = {address = "${LOOPBACK}", ports = [${ports}, ${ports + 499}]}
       routing = {directory = "psaps.geojson"}
-      policy = {bridge_automatic_after = "5m", bridge_manual_after = "5m"}
+      policy = {bridge_automatic_after = "5m", bridge_manual_after = "5m", callback_window = "1s"}
+      recording = {enabled = true}
       store = {database_url = "${this.stores[0]?.url}", redis_url = "${this.stores[1]?.url}"}
       tokens = [{name = "tests", role = "supervisor", sha256 = "${createHash("sha256").update(this.token).digest("hex")}"}]
     `;

@@ -84,6 +84,8 @@ export const test = base.extend<Fixtures, { centre: Centre }>({
 
 /** Puts a newer build of the page in place of the one in the binary, under the gateway's policy. */
 async function serveFrom(dist: string, context: BrowserContext): Promise<void> {
+  // Chromium does not know that a page which is served this way is on loopback.
+  await context.grantPermissions(["local-network-access"]);
   await context.route("**/assets/*", (route) =>
     route.fulfill({ path: join(dist, new URL(route.request().url()).pathname) }),
   );
