@@ -23,6 +23,7 @@ pub use database::{
     Database, DirectoryChange, DirectoryVersion, MAX_DIRECTORY_BYTES, Piece, PieceFilter,
     RosterRows, SessionRow, SubscriberFilter, SubscriberImport, SubscriberRow, SubscriberTable,
 };
+pub use database::{BackupError, Closing, HoldRow, KeptCase, Name};
 pub use database::{Facts, Grouping, Tally, TallyFilter};
 pub use error::{NotKept, StoreError};
 pub use filter::{AnyOf, BadCursor, Cursor, Filter};

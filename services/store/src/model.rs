@@ -51,6 +51,13 @@ impl Write {
         }
     }
 
+    pub fn case_id(&self) -> &str {
+        match self {
+            Self::Case(write) => &write.id,
+            Self::Report { case, .. } => case,
+        }
+    }
+
     pub fn report(&self) -> Option<(&str, &str)> {
         match self {
             Self::Case(_) => None,

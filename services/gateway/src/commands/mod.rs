@@ -1,5 +1,6 @@
 //! The command line.
 
+mod backup;
 mod check;
 mod decode;
 mod demo;
@@ -46,6 +47,10 @@ enum Command {
     /// Manage the users who sign in to the console
     #[command(subcommand)]
     Users(users::Users),
+    /// Copy the database into a new folder; calls go on meanwhile
+    Backup(backup::Backup),
+    /// Fill an empty database from a backup
+    Restore(backup::Backup),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
 }
@@ -100,6 +105,8 @@ impl Cli {
                     mayday_subscribers::cli::import(import, config.load()?.store_settings()).await;
                 print(summary.map_err(|error| Error(error.to_string()))?)
             }),
+            Command::Backup(backup) => block_on(backup.make()),
+            Command::Restore(backup) => block_on(backup.restore()),
             Command::Users(users) => block_on(users.run()),
             Command::Serve(file) => {
                 let config = file.load()?;

@@ -12,7 +12,7 @@ use crate::config::Config;
 use crate::error::{Context, Error, Result};
 
 /// In the audit log. No user's name has brackets.
-const ACTOR: &str = "(command line)";
+pub(super) const ACTOR: &str = "(command line)";
 
 #[derive(Subcommand)]
 pub enum Users {

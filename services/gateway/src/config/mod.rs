@@ -5,6 +5,7 @@ mod http;
 mod load;
 mod media;
 mod recording;
+mod retention;
 mod secrets;
 mod sip;
 mod validate;
@@ -44,6 +45,8 @@ pub struct Config {
     pub policy: Policy,
     #[serde(default)]
     pub recording: recording::Recording,
+    #[serde(default)]
+    pub retention: mayday_privacy::Periods,
     #[serde(default)]
     pub speech: mayday_speech::Config,
     #[serde(default)]

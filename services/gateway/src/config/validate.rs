@@ -114,6 +114,7 @@ impl Config {
                 "must be more than zero",
             )?;
         }
+        self.validate_retention()?;
         if let Some(problem) = lost::Server::problems(&routing.lost).first() {
             return Err(Error(format!("{}: {problem}", self.key("routing.lost"))));
         }

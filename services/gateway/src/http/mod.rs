@@ -9,6 +9,7 @@ mod headers;
 mod listener;
 mod map;
 mod openapi;
+mod privacy;
 mod reports;
 mod search;
 mod status;
@@ -97,6 +98,8 @@ fn api(node: &Arc<Node>) -> Routes {
         ))
         .merge(allow(node, &[Supervisor], reports::routes(node)))
         .merge(allow(node, &[Admin], directory::routes()))
+        .merge(allow(node, &[Admin], privacy::routes()))
+        .merge(allow(node, &[Supervisor, Admin], privacy::hold_routes()))
         .merge(needing(&[Telematics], telematics::json::routes()))
         .merge(subscribers)
         .merge(access)

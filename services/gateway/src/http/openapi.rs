@@ -19,6 +19,7 @@ use utoipa::openapi::security::SecurityRequirement;
         (name = "reports", description = "Statistics and exports"),
         (name = "routing", description = "PSAPs, their directory and the map"),
         (name = "subscribers", description = "What is known of a vehicle and its owner"),
+        (name = "privacy", description = "Retention, legal holds, and one person's data"),
         (name = "vehicle", description = "Reports from a maker's platform"),
         (name = "health", description = "Nodes and alarms"),
     )

@@ -20,6 +20,7 @@ use mayday_announcement::Prompt;
 use mayday_archive::Archive;
 use mayday_call::Settings;
 use mayday_cluster::Cluster;
+use mayday_privacy::Privacy;
 use mayday_store::Store;
 use mayday_subscribers::Subscribers;
 use mayday_telemetry::Telemetry;
@@ -50,6 +51,7 @@ pub struct Node {
     /// By the section of the configuration that names them.
     pub certificates: Vec<(&'static str, Tls)>,
     pub subscribers: Subscribers,
+    pub privacy: Privacy,
     pub cluster: Cluster,
     pub router: Router,
     pub probes: Probes,
@@ -118,6 +120,13 @@ impl Node {
         );
 
         let (address, options) = config.sip_options(sip.sender().settings())?;
+        let access = Access::open(config.access_settings(), store.database())
+            .await
+            .at(config.file.display())?;
+        let (data_dir, log) = (config.node.data_dir.clone(), access.clone());
+        let privacy = Privacy::new(&store, data_dir, config.retention, move |entry| {
+            log.audit(entry)
+        });
         let lease = cluster.clone();
         let node = Arc::new(Self {
             settings: Settings {
@@ -149,9 +158,8 @@ impl Node {
             unrestorable: adoption::Unrestorable::default(),
             restored: AtomicBool::new(false),
             draining: AtomicBool::new(false),
-            access: Access::open(config.access_settings(), store.database())
-                .await
-                .at(config.file.display())?,
+            access,
+            privacy,
             archive,
             certificates,
             subscribers: Subscribers::new(&store),
@@ -183,6 +191,7 @@ impl Node {
             tasks.spawn(tls.clone().watch());
         }
         tasks.spawn(node.access.clone().run());
+        tasks.spawn(node.privacy.clone().run(crate::clock::now));
         tasks.spawn(node.clone().keep_archive());
         tasks.spawn(crate::http::serve(node.clone(), http));
         tracing::info!(node = node.settings.node, sip = %address, http = %http_address, "ready");

@@ -1,8 +1,9 @@
 //! Changing cases: a batch of writes in one transaction, and claims.
 
 use std::{
+    borrow::Cow,
     collections::{BTreeMap, HashSet},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use sqlx::{AnyConnection, AssertSqlSafe, Row};
@@ -137,12 +138,31 @@ fn bind_event_key(statement: Statement, write: &CaseWrite, event: &EventWrite) -
 }
 
 impl Database {
-    /// Keeps all of the batch or none of it. After an error it may be either.
+    /// Keeps all of the batch or none of it. After an error it may be either. Writes for a case
+    /// that was deleted are dropped.
     pub(crate) async fn commit(
         &self,
         batch: &[Write],
         deadline: Duration,
     ) -> Result<(), StoreError> {
+        let (mut batch, began) = (Cow::Borrowed(batch), Instant::now());
+        loop {
+            let left = deadline.saturating_sub(began.elapsed());
+            let deleted = self.try_commit(&batch, left).await?;
+            if deleted.is_empty() {
+                return Ok(());
+            }
+            let is_wanted = |write: &Write| deleted.iter().all(|id| id != write.case_id());
+            batch.to_mut().retain(is_wanted);
+        }
+    }
+
+    /// Returns the batch's cases that were deleted, and keeps nothing if there are any.
+    async fn try_commit(
+        &self,
+        batch: &[Write],
+        deadline: Duration,
+    ) -> Result<Vec<String>, StoreError> {
         let cases = latest(batch);
         let mut reports: Vec<_> = batch.iter().filter_map(Write::report).collect();
         reports.sort_by_key(|(report, _)| *report);
@@ -170,6 +190,12 @@ impl Database {
                     bind_case(row, self.node(), write)
                 })
                 .await?;
+            let deleted = self.admit(&mut connection, batch).await?;
+            if !deleted.is_empty() {
+                sqlx::raw_sql("ROLLBACK").execute(&mut connection).await?;
+                self.0.pool.give_back(connection);
+                return Ok(deleted);
+            }
             EVENTS
                 .run(&mut connection, &events, |row, (write, event)| {
                     bind_event_key(row, write, event)
@@ -203,7 +229,7 @@ impl Database {
             statistics::count_ended(&mut connection, &cases).await?;
             sqlx::raw_sql("COMMIT").execute(&mut connection).await?;
             self.0.pool.give_back(connection);
-            Ok(())
+            Ok(Vec::new())
         })
         .await
     }
@@ -220,7 +246,8 @@ impl Database {
         Ok(!self.fetch(READ_DEADLINE, statement).await?.is_empty())
     }
 
-    /// The ids of the cases for which the database has something later than these versions.
+    /// The ids of the cases for which the database has something later than these versions, as a
+    /// deletion is.
     pub(crate) async fn superseded(
         &self,
         versions: &[(&str, (u64, u64))],
@@ -228,7 +255,11 @@ impl Database {
         let mut superseded = HashSet::new();
         for chunk in versions.chunks(256) {
             let ids = placeholders(1, chunk.len());
-            let sql = format!("SELECT id, epoch, revision, claimed FROM cases WHERE id IN {ids}");
+            let sql = format!(
+                "SELECT id, epoch, revision, claimed FROM cases WHERE id IN {ids}
+                 UNION ALL SELECT id, {0}, {0}, 0 FROM deleted_cases WHERE id IN {ids}",
+                i64::MAX
+            );
             let statement = sqlx::query(AssertSqlSafe(sql)).persistent(false);
             let statement = chunk
                 .iter()

@@ -3,10 +3,12 @@
 mod access;
 mod amend;
 mod archive;
+mod backup;
 mod commit;
 mod directory;
 mod list;
 mod pool;
+mod privacy;
 mod read;
 mod schema;
 mod statistics;
@@ -25,7 +27,9 @@ pub use self::access::{
     AccountChange, AccountKind, AccountRow, AuditFilter, AuditRow, RosterRows, SessionRow,
 };
 pub use self::archive::{ArchiveKind, ArchiveTable, Piece, PieceFilter};
+pub use self::backup::{BackupError, Closing};
 pub use self::directory::{DirectoryChange, DirectoryVersion, MAX_DIRECTORY_BYTES};
+pub use self::privacy::{HoldRow, KeptCase, Name};
 pub use self::statistics::{Facts, Grouping, Tally, TallyFilter};
 pub use self::subscribers::{SubscriberFilter, SubscriberImport, SubscriberRow, SubscriberTable};
 use self::{pool::Pool, target::Target};

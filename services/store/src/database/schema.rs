@@ -15,7 +15,7 @@ use crate::{StoreError, folder};
 
 /// The files of `migrations/`, in order, each with the SQLite file that it is for. A
 /// migration's version is its place here, from 1.
-const MIGRATIONS: [(&str, &str, &str); 8] = [
+const MIGRATIONS: [(&str, &str, &str); 9] = [
     (
         "cases",
         MAIN_FILE,
@@ -55,6 +55,11 @@ const MIGRATIONS: [(&str, &str, &str); 8] = [
         "statistics",
         MAIN_FILE,
         include_str!("../../../../migrations/0008_statistics.sql"),
+    ),
+    (
+        "privacy",
+        MAIN_FILE,
+        include_str!("../../../../migrations/0009_privacy.sql"),
     ),
 ];
 

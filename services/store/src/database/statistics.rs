@@ -81,6 +81,14 @@ pub(super) async fn count_ended(
 ) -> Result<(), StoreError> {
     let ended = writes.iter().filter(|write| write.snapshot.is_none());
     let ids: Vec<_> = ended.map(|write| text(&write.id)).collect();
+    count(connection, &ids).await
+}
+
+/// The same for cases by their stored ids.
+pub(super) async fn count(
+    connection: &mut AnyConnection,
+    ids: &[String],
+) -> Result<(), StoreError> {
     for ids in ids.chunks(16) {
         let due = format!(
             "id IN {} AND live = 0 AND counted = 0 AND acknowledged IS NOT NULL",

@@ -26,6 +26,7 @@ mod directory;
 mod lists;
 mod opening;
 mod outages;
+mod privacy;
 mod site;
 mod spool;
 mod statistics;

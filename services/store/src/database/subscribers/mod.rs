@@ -208,7 +208,7 @@ impl SubscriberTable {
         self.0.attempt(deadline, work).await
     }
 
-    async fn read(
+    pub(super) async fn read(
         &self,
         deadline: Duration,
         statement: Statement,
