@@ -4,17 +4,11 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use dimpl::{Config, Dtls, Output, SrtpProfile};
+use crate::handshake::{Handshake, Keys, Progress};
+use crate::{Fingerprint, Identity, Role};
 
-use crate::{Fingerprint, Identity, Key, Role, Suite};
-
-/// Shorter than RFC 6347's second, since nobody hears anything until the handshake is done.
-const FIRST_RETRY: Duration = Duration::from_millis(200);
 /// How long a handshake under way is safe from a stranger's hello, and the pause after a failure.
 const PATIENCE: Duration = Duration::from_secs(2);
-
-/// Ours and theirs.
-pub(crate) type Keys = (Key, Key);
 
 pub(crate) struct Association {
     identity: Arc<Identity>,
@@ -22,17 +16,10 @@ pub(crate) struct Association {
     fingerprints: Vec<Fingerprint>,
     signalled: Option<SocketAddr>,
     handshake: Option<Handshake>,
-    began: Option<Instant>,
-    is_keyed: bool,
-}
-
-struct Handshake {
-    dtls: Dtls,
-    peer: SocketAddr,
     /// The random of the hello that began it, which tells a repeat from a new handshake.
     hello: Option<[u8; 32]>,
-    due: Option<Instant>,
-    is_vouched_for: bool,
+    began: Option<Instant>,
+    is_keyed: bool,
 }
 
 impl Association {
@@ -48,6 +35,7 @@ impl Association {
             fingerprints,
             signalled,
             handshake: None,
+            hello: None,
             began: None,
             is_keyed: false,
         }
@@ -68,9 +56,12 @@ impl Association {
         let is_its = |handshake: &&mut Handshake| {
             handshake.peer == source || self.role == Role::Client && !self.is_keyed
         };
-        let handshake = self.handshake.as_mut().filter(is_its)?;
-        let result = handshake.dtls.handle_packet(datagram);
-        self.drain(result.is_ok(), now, send)
+        let progress = self
+            .handshake
+            .as_mut()
+            .filter(is_its)?
+            .receive(datagram, now, send);
+        self.note(progress)
     }
 
     /// Begins a client's handshake, and repeats what has not been answered.
@@ -81,10 +72,8 @@ impl Association {
         {
             self.begin(peer, None, now);
         }
-        let is_due = |handshake: &&mut Handshake| handshake.due.is_none_or(|at| at <= now);
-        let handshake = self.handshake.as_mut().filter(is_due)?;
-        let result = handshake.dtls.handle_timeout(now);
-        self.drain(result.is_ok(), now, send)
+        let progress = self.handshake.as_mut()?.wake(now, send);
+        self.note(progress)
     }
 
     fn is_stale(&self, now: Instant) -> bool {
@@ -94,63 +83,26 @@ impl Association {
     fn gives_way(&self, source: SocketAddr, hello: Option<[u8; 32]>, now: Instant) -> bool {
         self.handshake.as_ref().is_none_or(|current| {
             let is_known = source == current.peer || Some(source) == self.signalled;
-            current.hello != hello && (is_known || self.is_stale(now))
+            self.hello != hello && (is_known || self.is_stale(now))
         })
     }
 
     fn begin(&mut self, peer: SocketAddr, hello: Option<[u8; 32]>, now: Instant) {
-        self.began = Some(now);
-        let config = Config::builder().flight_start_rto(FIRST_RETRY).build();
-        self.handshake = config.ok().and_then(|config| {
-            let mut dtls = Dtls::new_12(Arc::new(config), self.identity.certificate.clone(), now);
-            dtls.set_active(self.role == Role::Client);
-            // The library takes no packet before it has been told the time.
-            dtls.handle_timeout(now).ok()?;
-            Some(Handshake {
-                dtls,
-                peer,
-                hello,
-                due: None,
-                is_vouched_for: false,
-            })
-        });
+        (self.began, self.hello) = (Some(now), hello);
+        self.handshake = Handshake::new(&self.identity, self.role, &self.fingerprints, peer, now);
     }
 
     /// A handshake that fails is dropped, and leaves the way open for the next.
-    fn drain(
-        &mut self,
-        is_sound: bool,
-        now: Instant,
-        send: &mut dyn FnMut(SocketAddr, &[u8]),
-    ) -> Option<Keys> {
-        let mut handshake = self.handshake.take().filter(|_| is_sound)?;
-        let (mut buffer, mut keys) = (vec![0; 2048], None);
-        loop {
-            match handshake.dtls.poll_output(&mut buffer) {
-                Output::Packet(packet) => send(handshake.peer, packet),
-                Output::BufferTooSmall { needed } => buffer.resize(needed, 0),
-                Output::PeerCert(certificate) => {
-                    let matches = |known: &Fingerprint| known.matches(certificate);
-                    handshake.is_vouched_for = self.fingerprints.iter().any(matches);
-                    if !handshake.is_vouched_for {
-                        return None;
-                    }
-                }
-                Output::KeyingMaterial(material, profile) => {
-                    keys = split(&material, profile, self.role);
-                }
-                Output::Timeout(at) => {
-                    // Often enough that the library knows the time when the next flight leaves.
-                    handshake.due = Some(at.min(now + FIRST_RETRY / 4));
-                    break;
-                }
-                _ => {}
+    fn note(&mut self, progress: Progress) -> Option<Keys> {
+        match progress {
+            Progress::Nothing => {}
+            Progress::Failed => self.handshake = None,
+            Progress::Keyed(keys) => {
+                self.is_keyed = true;
+                return Some(keys);
             }
         }
-        let keys = keys.filter(|_| handshake.is_vouched_for);
-        self.is_keyed |= keys.is_some();
-        self.handshake = Some(handshake);
-        keys
+        None
     }
 }
 
@@ -163,23 +115,4 @@ pub(crate) fn client_random(datagram: &[u8]) -> Option<[u8; 32]> {
         }
         _ => None,
     }
-}
-
-/// Both keys come first, then both salts, the client's before the server's (RFC 5764 4.2).
-fn split(material: &[u8], profile: SrtpProfile, role: Role) -> Option<Keys> {
-    let suite = match profile {
-        SrtpProfile::AES128_CM_SHA1_80 => Suite::AesCm128Sha80,
-        SrtpProfile::AEAD_AES_128_GCM => Suite::Gcm128,
-        SrtpProfile::AEAD_AES_256_GCM => Suite::Gcm256,
-        _ => return None,
-    };
-    let (key, salt) = suite.lengths();
-    let (keys, salts) = material.split_at_checked(2 * key)?;
-    let mut both = (keys.chunks_exact(key).zip(salts.chunks_exact(salt)))
-        .map(|(key, salt)| Key::generate(suite, |to| to.copy_from_slice(&[key, salt].concat())));
-    let (client, server) = (both.next()?, both.next()?);
-    Some(match role {
-        Role::Client => (client, server),
-        Role::Server => (server, client),
-    })
 }

@@ -2,8 +2,12 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use aws_lc_rs::digest::{self, Algorithm};
+use rtc_dtls::crypto::Certificate;
+use rtc_dtls::crypto_provider::providers::AwsLcRsProvider;
+use rtc_dtls::crypto_provider::{RTCCryptoProvider, SignatureScheme};
 use serde::{Deserialize, Serialize};
 
 static HASHES: [(&str, &Algorithm); 5] = [
@@ -89,23 +93,31 @@ impl TryFrom<String> for Fingerprint {
 
 /// A self-signed certificate with its private key. A node makes one, and uses it for every call.
 pub struct Identity {
-    pub(crate) certificate: dimpl::DtlsCertificate,
+    pub(crate) provider: Arc<dyn RTCCryptoProvider>,
+    pub(crate) certificate: Certificate,
+    der: dimpl::DtlsCertificate,
     fingerprint: Fingerprint,
 }
 
 /// No certificate could be made.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot make a DTLS certificate: {0}")]
-pub struct IdentityError(dimpl::certificate::CertificateError);
+pub struct IdentityError(String);
 
 impl Identity {
     /// Makes a new ECDSA P-256 key and its certificate.
     pub fn generate() -> Result<Self, IdentityError> {
-        let certificate =
-            dimpl::certificate::generate_self_signed_certificate().map_err(IdentityError)?;
+        let provider = Arc::new(AwsLcRsProvider::new());
+        let der = dimpl::certificate::generate_self_signed_certificate()
+            .map_err(|error| IdentityError(error.to_string()))?;
+        let key = (provider.crypto())
+            .import_signing_key(SignatureScheme::EcdsaP256Sha256, &der.private_key)
+            .map_err(|error| IdentityError(error.to_string()))?;
         Ok(Self {
-            fingerprint: Fingerprint::of(&certificate.certificate),
-            certificate,
+            fingerprint: Fingerprint::of(&der.certificate),
+            provider,
+            certificate: Certificate::from_signing_key(vec![der.certificate.clone().into()], key),
+            der,
         })
     }
 
@@ -116,7 +128,7 @@ impl Identity {
 
     /// The certificate and its private key, in DER.
     pub fn to_der(&self) -> (Vec<u8>, Vec<u8>) {
-        let both = self.certificate.clone();
+        let both = self.der.clone();
         (both.certificate, both.private_key)
     }
 }

@@ -5,6 +5,7 @@
 
 mod cipher;
 mod dtls;
+mod handshake;
 mod identity;
 mod key;
 mod session;

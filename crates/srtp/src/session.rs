@@ -5,7 +5,8 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::dtls::{Association, Keys, client_random};
+use crate::dtls::{Association, client_random};
+use crate::handshake::Keys;
 use crate::{Identity, Keying, Opener, Refusal, Sealer};
 
 /// How long the old key is still taken once the peer has used the new one.

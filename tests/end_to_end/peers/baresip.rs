@@ -22,6 +22,7 @@ module g722.so
 module amr.so
 module opus.so
 module srtp.so
+module dtls_srtp.so
 module ausine.so
 module aubridge.so
 module sndfile.so
@@ -39,7 +40,8 @@ struct Account<'a> {
     user: &'a str,
     codec: &'a str,
     hums: u32,
-    encrypts: bool,
+    /// Its `mediaenc`.
+    keying: Option<&'a str>,
     config: &'a str,
 }
 
@@ -47,7 +49,7 @@ const CAR: Account = Account {
     user: "+12025550123",
     codec: "PCMA/8000/1",
     hums: VEHICLE_TONE,
-    encrypts: false,
+    keying: None,
     config: "",
 };
 
@@ -59,12 +61,14 @@ impl Account<'_> {
             user,
             codec,
             hums,
-            encrypts,
+            keying,
             config,
         } = self;
         let config =
             format!("sip_listen 127.0.0.1:{port}\naudio_source ausine,{hums}\n{config}\n{CONFIG}");
-        let media = if *encrypts { ";mediaenc=srtp-mand" } else { "" };
+        let media = keying
+            .map(|it| format!(";mediaenc={it}"))
+            .unwrap_or_default();
         let account = format!(
             "<sip:{user}@127.0.0.1>;regint=0;answermode=auto;audio_codecs={codec}{media}\n"
         );
@@ -174,7 +178,7 @@ async fn calls_in_over_mutual_tls_with_srtp() {
             );
             let car = Account {
                 codec: "AMR-WB/16000/1",
-                encrypts: true,
+                keying: Some("srtp-mand"),
                 config,
                 ..CAR
             };
@@ -183,6 +187,24 @@ async fn calls_in_over_mutual_tls_with_srtp() {
             let uri = format!("sip:112@127.0.0.1:{port};transport=tls");
             let leg = talks(&scene, car, &uri, is_measured).await;
             assert_eq!(leg["media"]["encryption"], "sdes");
+        },
+    )
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn calls_in_with_dtls_and_an_rsa_certificate() {
+    isolated(
+        "peers::baresip::calls_in_with_dtls_and_an_rsa_certificate",
+        async {
+            let scene = Scene::with(|psaps| Setup::new(&psaps).set("policy", AT_ONCE)).await;
+            let car = Account {
+                keying: Some("dtls_srtp"),
+                ..CAR
+            };
+            let uri = format!("sip:112@{}", scene.gateway.setup.sip);
+            let leg = talks(&scene, car, &uri, |_| true).await;
+            assert_eq!(leg["media"]["encryption"], "dtls");
         },
     )
     .await;

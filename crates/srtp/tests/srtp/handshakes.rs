@@ -145,3 +145,33 @@ fn a_strangers_handshake_neither_shuts_the_party_out_nor_takes_its_place() {
     }
     assert!(network.ends[2].session.awaits_keys());
 }
+
+#[test]
+fn a_handshake_outlasts_seconds_of_silence_at_any_point() {
+    let mut whole = Network::new();
+    whole.agree("a");
+    for first_lost in 1..=whole.run(5, |_| false) {
+        let mut network = Network::new();
+        network.agree("a");
+        network.run(200, |count| count >= first_lost);
+        network.run(200, |_| false);
+        assert!(network.carries_media(), "from datagram {first_lost}");
+    }
+}
+
+#[test]
+fn neither_role_is_keyed_by_a_certificate_that_sdp_did_not_vouch_for() {
+    for deceived in [0, 1] {
+        let mut network = Network::new();
+        network.agree("a");
+        network.ends[1 - deceived].identity = Arc::new(Identity::generate().unwrap());
+        network.tell(
+            1 - deceived,
+            deceived,
+            [Role::Server, Role::Client][deceived],
+            "b",
+        );
+        network.run(200, |_| false);
+        assert!(network.ends[deceived].session.awaits_keys());
+    }
+}

@@ -84,10 +84,18 @@ fn ffmpegs_packets_open_and_seal_again_to_the_same_bytes_across_a_wrap() {
 fn a_handshake_with_openssl_gives_the_same_keys_in_either_role() {
     let folder = tempfile::tempdir().unwrap();
     let openssl = |command: &str| Peer::start(&format!("openssl {command}"), folder.path());
-    openssl("req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=peer -keyout key -out cert")
+    for (name, kind) in [
+        ("ec", "ec -pkeyopt ec_paramgen_curve:P-256"),
+        ("rsa", "rsa:2048"),
+    ] {
+        let files = format!("-keyout {name}.key -out {name}.pem");
+        openssl(&format!(
+            "req -x509 -newkey {kind} -nodes -subj /CN=peer {files}"
+        ))
         .output();
+    }
     let identity = Arc::new(Identity::generate().unwrap());
-    for (role, hash, profile, suite, lengths) in [
+    let cases = [
         (
             Role::Server,
             "256",
@@ -116,8 +124,15 @@ fn a_handshake_with_openssl_gives_the_same_keys_in_either_role() {
             Suite::Gcm128,
             (16, 12),
         ),
-    ] {
-        let printed = openssl(&format!("x509 -in cert -noout -fingerprint -sha{hash}")).output();
+    ];
+    let with_each_key = cases
+        .into_iter()
+        .flat_map(|case| [("ec", case), ("rsa", case)]);
+    for (name, (role, hash, profile, suite, lengths)) in with_each_key {
+        let printed = openssl(&format!(
+            "x509 -in {name}.pem -noout -fingerprint -sha{hash}"
+        ))
+        .output();
         let digest = str::from_utf8(&printed).unwrap().split_once('=').unwrap().1;
         let ((socket, ours), (_, theirs)) = (socket(), socket());
         let end = match role {
@@ -125,7 +140,7 @@ fn a_handshake_with_openssl_gives_the_same_keys_in_either_role() {
             Role::Client => format!("s_server -accept {theirs} -Verify 1"),
         };
         let mut peer = openssl(&format!(
-            "{end} -dtls1_2 -cert cert -key key -use_srtp {profile} \
+            "{end} -dtls1_2 -cert {name}.pem -key {name}.key -use_srtp {profile} \
              -keymatexport EXTRACTOR-dtls_srtp -keymatexportlen {}",
             2 * (lengths.0 + lengths.1)
         ));
@@ -150,7 +165,7 @@ fn a_handshake_with_openssl_gives_the_same_keys_in_either_role() {
         let material = loop {
             assert!(
                 began.elapsed() < PATIENCE,
-                "no handshake as {role:?} with {profile}"
+                "no handshake as {role:?} with {profile} and {name}"
             );
             session.wake(Instant::now(), &mut send);
             if let Ok((size, source)) = socket.recv_from(&mut buffer) {
