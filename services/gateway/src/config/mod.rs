@@ -1,6 +1,8 @@
 //! The configuration's keys and their defaults.
 
 mod console;
+#[cfg(test)]
+mod documented;
 mod http;
 mod load;
 mod media;
