@@ -119,11 +119,9 @@ impl Call {
 
     fn ring(&mut self, leg: LegId, role: Role, mut dial: Dial, host: &mut Host) -> Option<Session> {
         let server = SipUri::parse(dial.through.as_ref().unwrap_or(&dial.uri)).ok()?;
-        dial.is_to_trunk = host
-            .settings
-            .trunk
-            .as_ref()
-            .is_some_and(|it| it.is(&server));
+        // A vehicle's Contact is the caller's own claim, so it must not get the trunk's account.
+        let trunk = host.settings.trunk.as_ref();
+        dial.is_to_trunk |= role != Role::Vehicle && trunk.is_some_and(|it| it.is(&server));
         dial.text = self.case.streams(leg).text;
         // Occupants may have only text. A call taker has to be able to hear them.
         dial.text_suffices = role == Role::Vehicle;
@@ -227,6 +225,7 @@ impl Call {
         Some(Dial {
             uri,
             through,
+            is_to_trunk: !is_direct,
             encryption: self.vehicle_encryption(settings).filter(|_| is_direct),
             from: own_identity(&settings.rules.provider),
             headers: Headers::default().with("Priority", "psap-callback"),

@@ -8,7 +8,7 @@ const ID_LENGTH: usize = 26;
 const ALPHABET: &[u8; 32] = b"0123456789abcdefghjkmnpqrstvwxyz";
 const CONTACT_PREFIX: &str = "case-";
 
-/// 48 bits of time, so that ids sort, and 80 of chance, so that a Contact can't be guessed.
+/// 48 bits of time, so that ids sort, and 80 of chance.
 pub fn new_case_id(now: Timestamp, rng: &mut StdRng) -> String {
     let value = u128::from(now.as_millisecond().unsigned_abs()) << 80 | rng.random::<u128>() >> 48;
     (0..ID_LENGTH)
@@ -36,12 +36,16 @@ pub fn leg_of_tag(tag: &str) -> Option<LegId> {
     tag.split('.').nth(1)?.parse().ok().map(LegId)
 }
 
-/// The user part of the Contact that a PSAP is given.
-pub(crate) fn contact_user(case: &str) -> String {
-    format!("{CONTACT_PREFIX}{case}")
+/// The user part of the Contact that a case's PSAPs are given. The id is in tags and logs, so 80
+/// more bits of chance are what lets only a PSAP call back.
+pub(crate) fn new_contact_user(case: &str, rng: &mut StdRng) -> String {
+    let secret = rng.random::<u128>() >> 48;
+    format!("{CONTACT_PREFIX}{case}.{secret:020x}")
 }
 
-/// The case that a PSAP is calling back, if this Request-URI is a Contact of ours.
+/// The case that this Request-URI names, if it looks like a Contact of ours. Only
+/// [the call](crate::Call::admits_psap) knows whether it is one.
 pub fn case_in_contact(uri: &str) -> Option<String> {
-    as_case_id(mayday_sip::user_of(uri)?.strip_prefix(CONTACT_PREFIX)?).map(str::to_owned)
+    let user = mayday_sip::user_of(uri)?;
+    as_case_id(user.strip_prefix(CONTACT_PREFIX)?.split('.').next()?).map(str::to_owned)
 }
