@@ -108,7 +108,7 @@ impl Site {
             .unwrap_or_default();
         let case = contact
             .trim_start_matches("sip:case-")
-            .split('@')
+            .split('.')
             .next()
             .unwrap()
             .to_owned();

@@ -42,6 +42,26 @@ async fn a_psap_that_calls_back_is_put_through_to_the_vehicle() {
 }
 
 #[tokio::test]
+async fn knowing_a_cases_id_is_not_enough_to_call_back_as_its_psap() {
+    let scene = Scene::new().await;
+    let (case, _car, _psap) = scene.crash().await;
+    let socket = tokio::net::UdpSocket::bind("127.0.0.1:0").await.unwrap();
+    let (own, node) = (socket.local_addr().unwrap(), scene.gateway.setup.sip);
+    let invite = format!(
+        "INVITE sip:case-{case}@{node} SIP/2.0\r\nVia: SIP/2.0/UDP {own};branch=z9hG4bK1\r\n\
+         Max-Forwards: 70\r\nFrom: <sip:a@{own}>;tag=1\r\nTo: <sip:b@{node}>\r\nCall-ID: 1\r\n\
+         CSeq: 1 INVITE\r\nContact: <sip:a@{own}>\r\nContent-Length: 0\r\n\r\n"
+    );
+    socket.send_to(invite.as_bytes(), node).await.unwrap();
+    let mut answer = [0; 11];
+    while answer[8] < b'2' {
+        let heard = tokio::time::timeout(SOON, socket.recv(&mut answer));
+        heard.await.unwrap().unwrap();
+    }
+    assert_eq!(str::from_utf8(&answer), Ok("SIP/2.0 404"));
+}
+
+#[tokio::test]
 async fn a_vehicle_that_lost_coverage_and_redials_rejoins_its_call() {
     let scene = without_automatic_call_backs().await;
     let (_, car, psap) = scene.crash().await;

@@ -26,6 +26,9 @@ pub struct Call {
     /// The leg whose DTLS handshake failed last.
     #[serde(skip)]
     pub(crate) unkeyed: Option<LegId>,
+    /// The user parts of the Contacts that PSAPs were given: one, and those of absorbed cases.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) psap_contacts: Vec<String>,
     /// What the links have to tell the case. Empty between steps.
     #[serde(skip)]
     pub(crate) inputs: VecDeque<Input>,
@@ -41,6 +44,7 @@ impl Call {
             vehicle_dialect: None,
             vehicle_proxy: None,
             unkeyed: None,
+            psap_contacts: Vec::new(),
             inputs: VecDeque::new(),
         }
     }

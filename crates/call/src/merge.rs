@@ -23,6 +23,7 @@ impl Call {
             .absorb(other.case, actor, host.now, &host.settings.rules);
         self.vehicle_dialect = self.vehicle_dialect.take().or(other.vehicle_dialect);
         self.vehicle_proxy = self.vehicle_proxy.take().or(other.vehicle_proxy);
+        self.psap_contacts.extend(other.psap_contacts);
         for (there, here) in moved {
             self.channels
                 .extend(other.channels.remove(&there).map(|channel| (here, channel)));

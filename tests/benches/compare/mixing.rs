@@ -88,7 +88,7 @@ pub async fn mayday(calls: usize, codec: Codec) -> Outcome {
             stay(Dialog::answer(desks.address, &invite, inbox, &answer));
             legs.push(leg(legs.len(), &invite));
             if is_psap {
-                let case = invite.find("<sip:case-", &['@']).unwrap();
+                let case = invite.find("<sip:case-", &['.']).unwrap();
                 let join = http
                     .post(format!("{API}/cases/{case}/join"))
                     .bearer_auth(TOKEN);

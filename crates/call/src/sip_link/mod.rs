@@ -106,6 +106,12 @@ impl Call {
         self.run(host);
     }
 
+    /// Whether an INVITE to this URI is a PSAP's call-back that the case takes.
+    pub fn admits_psap(&self, uri: &str) -> bool {
+        self.case.takes_psap_callback()
+            && mayday_sip::user_of(uri).is_some_and(|user| self.psap_contacts.contains(&user))
+    }
+
     /// Takes an INVITE to this case's Contact.
     pub fn psap_calls(&mut self, invitation: &Invitation, host: &mut Host) {
         let Some(leg) = self.take_call(invitation, Role::Psap, host) else {
@@ -163,7 +169,7 @@ impl Call {
 
     /// `None` if the node has no RTP port left.
     pub(crate) fn setup(
-        &self,
+        &mut self,
         leg: LegId,
         role: Role,
         peer: Option<IpAddr>,
@@ -173,12 +179,20 @@ impl Call {
             media: host.ports.port(leg, Kind::Audio, peer)?,
             tag: naming::tag(self.case.id(), leg, host.rng),
             user: if role == Role::Psap {
-                naming::contact_user(self.case.id())
+                self.psap_contact(host)
             } else {
                 "mayday".to_owned()
             },
             codecs: offer::codecs(),
         })
+    }
+
+    fn psap_contact(&mut self, host: &mut Host) -> String {
+        if self.psap_contacts.is_empty() {
+            let user = naming::new_contact_user(self.case.id(), host.rng);
+            self.psap_contacts.push(user);
+        }
+        self.psap_contacts[0].clone()
     }
 
     /// Any message but a first INVITE.

@@ -51,6 +51,8 @@ pub struct Node {
     rng: StdRng,
     /// Stands in for whichever PSAP the directory chooses.
     pub psap_uri: Option<&'static str>,
+    /// The vehicle shows no number.
+    pub is_anonymous: bool,
     pub actions: Vec<Action>,
 }
 
@@ -63,6 +65,7 @@ impl Node {
             settings: settings(0),
             rng,
             psap_uri: None,
+            is_anonymous: false,
             actions: Vec::new(),
         }
     }
@@ -139,7 +142,7 @@ impl Node {
         only(method, self.sent())
     }
 
-    fn hear(&mut self, message: Message) {
+    pub fn hear(&mut self, message: Message) {
         self.step(|call, host| call.receive(message, source(), host));
     }
 
@@ -150,10 +153,13 @@ impl Node {
             place,
             automatic,
         };
-        let (dial, mut sent) = (
+        let (mut dial, mut sent) = (
             crash.dial(self.settings.address, "1@vehicle.example"),
             Vec::new(),
         );
+        if self.is_anonymous {
+            dial.from = "<sip:anonymous@anonymous.invalid>".into();
+        }
         let io = &mut Io::new(self.now, source().address, &mut self.rng, &mut sent);
         Session::dial(dial, setup("car".into(), source().address), io).unwrap();
         let invite = mayday_sip::parse(sent.remove(0).bytes, source()).unwrap();

@@ -43,7 +43,7 @@ impl Owner {
                     Answer::NotMine
                 }
             }
-            Ask::PsapCalls { request, source } if self.call.case().takes_psap_callback() => {
+            Ask::PsapCalls { request, source } if self.call.admits_psap(&request.uri) => {
                 self.note_way_back(source, via);
                 self.turn(|call, host| call.psap_calls(&Invitation::new(request, source), host))
                     .await?;
