@@ -72,7 +72,9 @@ fn the_example_has_each_key_and_is_valid_with_all_of_them_on() {
     let mut missing = keys_under("").unwrap();
     missing.retain(|key| {
         let mut steps = key.split("[]").next().unwrap().split('.');
-        steps.try_fold(&all, |table, step| table.get(step)).is_none()
+        steps
+            .try_fold(&all, |table, step| table.get(step))
+            .is_none()
     });
     assert_eq!(missing, BTreeSet::new());
 }

@@ -9,6 +9,7 @@ use super::Config;
 use crate::error::{Context, Error, Result};
 
 const LONGEST: Duration = Duration::from_secs(30 * 24 * 3600);
+const LONGEST_GRACE: Duration = Duration::from_mins(5);
 
 impl Config {
     pub(super) fn validate(&self) -> Result<()> {
@@ -99,6 +100,7 @@ impl Config {
             ),
             ("policy.data_wait", policy.data_wait, true),
             ("policy.request_timeout", policy.request_timeout, false),
+            ("policy.media_timeout", policy.media_timeout, true),
             ("policy.callback_window", policy.callback_window, true),
             (
                 "telemetry.otlp_interval",
@@ -115,6 +117,11 @@ impl Config {
             )?;
         }
         self.validate_retention()?;
+        require(
+            policy.advisor_grace <= LONGEST_GRACE,
+            "policy.advisor_grace",
+            "must be at most 5 minutes, since the PSAP is not dialled meanwhile",
+        )?;
         if let Some(problem) = lost::Server::problems(&routing.lost).first() {
             return Err(Error(format!("{}: {problem}", self.key("routing.lost"))));
         }

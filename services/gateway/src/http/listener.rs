@@ -18,9 +18,10 @@ use mayday_tls::Tls;
 use mayday_tls::tokio_rustls::server::TlsStream;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{Notify, Semaphore};
+use tokio::sync::Notify;
 use tokio::time::timeout;
 
+use super::places::Places;
 use crate::config::Http;
 use crate::node::Node;
 
@@ -54,14 +55,20 @@ pub async fn serve(node: Arc<Node>, listener: TcpListener) {
         builder,
         routes: TowerToHyperService::new(super::routes(&node)),
     });
-    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-    while let Ok(place) = places.clone().acquire_owned().await {
+    let places = Places::new(MAX_CONNECTIONS);
+    loop {
         match listener.accept().await {
             Ok((stream, peer)) => {
-                let server = server.clone();
+                let (server, peer) = (server.clone(), peer.ip().to_canonical());
+                let Some(mut place) = places.take(peer, server.config.is_proxy(peer)) else {
+                    tracing::debug!(from = %peer, "no place for an HTTP connection");
+                    continue;
+                };
                 tokio::spawn(async move {
-                    server.accept(stream, peer.ip().to_canonical()).await;
-                    drop(place);
+                    tokio::select! {
+                        () = server.accept(stream, peer) => {}
+                        () = place.lost() => {}
+                    }
                 });
             }
             Err(error) => {
