@@ -300,6 +300,16 @@ mod tests {
                 "policy.data_wait: must be at most",
             ),
             (
+                "# advisor_grace = \"10s\"",
+                "advisor_grace = \"10m\"",
+                "policy.advisor_grace: must be at most 5 minutes",
+            ),
+            (
+                "# media_timeout = \"10s\"",
+                "media_timeout = \"9000years\"",
+                "policy.media_timeout: must be at most",
+            ),
+            (
                 "# forbid = []",
                 "forbid = [{ action = \"doorlock\" }]",
                 "policy.forbid[0].action: `doorlock` is none of",

@@ -9,6 +9,7 @@ mod headers;
 mod listener;
 mod map;
 mod openapi;
+mod places;
 mod privacy;
 mod reports;
 mod search;
