@@ -8,7 +8,7 @@ import { Choice, Field, Group, textOf } from "../ui/fields";
 import { useLoad } from "../ui/hooks";
 import { Panel, Scroll } from "../ui/Panel";
 import { Badge, Callout, Empty, Unknown } from "../ui/states";
-import { chosenPsap, DATA_STATES, PROFILES, whyChosen } from "../words/case";
+import { chosenPsap, dataState, PROFILES, whyChosen } from "../words/case";
 import { fold, languageName, regionName } from "../words/format";
 import { useSignal } from "@preact/signals";
 import { isConnected, liveLegs } from "./parties";
@@ -47,7 +47,7 @@ export function PsapPanel({ c, actionable }: CaseView) {
 
 function Chosen({ c, psap }: { c: Case; psap: Psap }) {
   const { route } = c;
-  const data = c.psap && DATA_STATES[c.psap.data];
+  const data = c.psap && dataState(c.psap);
   const order = route ? [route.psap, ...route.fallbacks] : [];
   const place = order.findIndex(({ id }) => id === psap.id);
   const next = order[place + 1];

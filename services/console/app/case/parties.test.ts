@@ -29,6 +29,7 @@ test.each<[string, Partial<Case>, boolean, string | null]>([
     true,
     "callback",
   ],
+  ["no PSAP can be reached", { legs: [vehicle], alert: "no PSAP" }, true, null],
   ["everyone has gone", told("acknowledged"), false, "close"],
 ])("the next step when %s", (_, fields, inCall, action) => {
   expect(step(fields, inCall)?.action).toBe(action);

@@ -52,9 +52,14 @@ export function nextStep(c: Case, me: string, engagedIn: string | undefined): St
       ? { action: null, advice: "The PSAP has the data. Stay until it has what it needs." }
       : { action: "callback", advice: "The PSAP is on the line, but the vehicle is not." };
   }
+  if (c.alert)
+    return { action: null, advice: "Keep talking to the occupants, and tell a supervisor." };
   if (psap) return { action: null, advice: "The PSAP is ringing. Keep talking to the occupants." };
   if (reached) return { action: "close", advice: "The PSAP has been told, and is off the line." };
-  if (vehicle) return { action: "bridge", advice: "Ask what has happened, and who is hurt." };
+  if (vehicle) {
+    const question = c.position ? "what has happened" : "where they are";
+    return { action: "bridge", advice: `Ask ${question}, and who is hurt.` };
+  }
   return c.trigger === "automatic"
     ? { action: "bridge", advice: "A crash, and nobody is on the line." }
     : { action: "callback", advice: "The vehicle is not on the line." };

@@ -13,7 +13,7 @@ import { me, site } from "../state/session";
 import { Button } from "../ui/Button";
 import { Facts, Scroll } from "../ui/Panel";
 import { Await, Callout } from "../ui/states";
-import { DATA_STATES, findingName, nearTown, needs, TRIGGERS, vehicleName } from "../words/case";
+import { dataState, findingName, nearTown, needs, TRIGGERS, vehicleName } from "../words/case";
 import {
   capital,
   compass,
@@ -117,7 +117,7 @@ function Handling({ c }: { c: Case }) {
         ["Caller", c.caller],
         ["Advisor", c.advisor ?? "None"],
         ["Answered", after(c.answered_at) ?? "Not by an advisor"],
-        ["PSAP", c.psap ? `${c.psap.name}. ${DATA_STATES[c.psap.data].text}.` : "None was dialled"],
+        ["PSAP", c.psap ? `${c.psap.name}. ${dataState(c.psap).text}.` : "None was dialled"],
         ["PSAP reached", after(c.psap_connected_at) ?? "Not by voice"],
         [
           "Closed",

@@ -86,10 +86,24 @@ export function useMedia(query: string): boolean {
 /** Keeps a growing list scrolled to its end, unless the reader has scrolled back. */
 export function useTail<T extends HTMLElement>() {
   const ref = useRef<T>(null);
-  const list = ref.current;
-  const atEnd = !list || list.scrollHeight - list.scrollTop - list.clientHeight < 40;
-  useLayoutEffect(() => {
-    if (atEnd) ref.current?.scrollTo({ top: ref.current.scrollHeight });
-  });
+  const isFollowing = useRef(true);
+  const follow = () => {
+    if (isFollowing.current) ref.current?.scrollTo({ top: ref.current.scrollHeight });
+  };
+  useLayoutEffect(follow);
+  useEffect(() => {
+    const list = ref.current;
+    if (!list) return;
+    let top = list.scrollTop;
+    list.onscroll = () => {
+      if (list.scrollHeight - list.scrollTop - list.clientHeight < 8) isFollowing.current = true;
+      else if (list.scrollTop < top) isFollowing.current = false;
+      top = list.scrollTop;
+    };
+    // A banner or an alert takes room from it.
+    const resizing = new ResizeObserver(follow);
+    resizing.observe(list);
+    return () => resizing.disconnect();
+  }, []);
   return ref;
 }

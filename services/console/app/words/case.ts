@@ -17,12 +17,16 @@ export const PROFILES: Record<Profile, string> = {
   voice: "Voice only",
 };
 
-export const DATA_STATES: Record<DataStatus, { text: string; tone: Tone }> = {
+const DATA_STATES: Record<DataStatus, { text: string; tone: Tone }> = {
   pending: { text: "Data sent, not yet confirmed", tone: "neutral" },
   acknowledged: { text: "Has the data", tone: "good" },
   rejected: { text: "Could not read the data", tone: "caution" },
   unacknowledged: { text: "Does not have the data", tone: "caution" },
 };
+
+export const dataState = ({ profile, data }: NonNullable<Case["psap"]>) =>
+  // A PSAP that takes only voice is sent none.
+  DATA_STATES[profile === "voice" && data === "pending" ? "unacknowledged" : data];
 
 const FINDINGS = { gas: "Pressurised gas", high_delta_v: "High delta-v", unbelted: "Unbelted" };
 
