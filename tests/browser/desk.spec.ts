@@ -27,7 +27,10 @@ test("the queue rings, and puts a crash before a button that has waited longer",
   await expect.poll(() => notes.evaluate(({ count }) => count)).toBeGreaterThan(0);
 
   centre.vehicle();
-  await expect(panel(page, "Waiting").getByRole("link")).toHaveText([/^High.*Crash/, /^Normal.*SOS/]);
+  await expect(panel(page, "Waiting").getByRole("link")).toHaveText([
+    /^High.*Crash/,
+    /^Normal.*SOS/,
+  ]);
   await takeNext(page);
   await expect(page.getByRole("heading", { level: 1 })).toContainText("Crash · Munich");
 });

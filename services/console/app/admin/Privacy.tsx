@@ -123,8 +123,10 @@ function Person({ holdChanges }: { holdChanges: number }) {
           onClose={() => setErasing(false)}
         >
           <p>
-            For {whose}, this erases {amounts(result.found.cases.length, result.found.subscribers)},
-            with recordings and SIP messages. Cases that are open or on legal hold are kept.
+            For {whose}, this erases{" "}
+            {amounts(result.found.cases.filter(isErasable).length, result.found.subscribers)}, with
+            recordings and SIP messages. Cases that are open, on legal hold or only just closed are
+            kept.
           </p>
           <Choice type="checkbox" required>
             I understand that this can’t be undone
@@ -134,6 +136,8 @@ function Person({ holdChanges }: { holdChanges: number }) {
     </Panel>
   );
 }
+
+const isErasable = ({ state, held }: Found["cases"][number]) => state === "closed" && !held;
 
 const amounts = (cases: number, subscribers: number) =>
   `${count(cases, "case")} and ${count(subscribers, "subscriber record")}`;
@@ -200,7 +204,7 @@ function Holds({ onChange }: { onChange: () => void }) {
               rows={holds}
               columns={[
                 ["Case", (hold) => hold.case],
-                ["Reason", ({ reason }) => reason],
+                ["Reason", ({ reason }) => <p class="reason">{reason}</p>],
                 ["By", ({ by }) => by],
               ]}
               actions={(hold) => (
