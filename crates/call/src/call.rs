@@ -145,7 +145,15 @@ impl Call {
 
     fn perform(&mut self, effect: Effect, host: &mut Host) {
         match effect {
-            Effect::Answer { leg, parcel, .. } => self.answer(leg, parcel, host),
+            Effect::Answer {
+                leg,
+                parcel,
+                on_disk,
+            } => match self.channels.get_mut(&leg) {
+                Some(channel) if !on_disk => channel.doubt_record(),
+                Some(_) => {}
+                None => self.answer(leg, parcel, host),
+            },
             Effect::Dial { leg, target } => {
                 host.actions.push(Action::Fence {
                     dials_psap: matches!(*target, Target::Psap { .. }),

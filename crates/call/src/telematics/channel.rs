@@ -25,6 +25,9 @@ pub(crate) struct Channel {
     newest: Order,
     /// Digests of the data that has come, the latest last.
     seen: VecDeque<String>,
+    /// Those of `seen` whose record may have been lost on its way to the disk.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    doubtful: Vec<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -54,6 +57,7 @@ impl Channel {
             last_request: 0,
             newest: Order::of(&report.data),
             seen: [report.data.digest()].into(),
+            doubtful: Vec::new(),
         }
     }
 
@@ -77,6 +81,11 @@ impl Channel {
 
     pub(crate) fn withdraw(&mut self, message: u32) {
         self.outbox.retain(|posted| posted.message != message);
+    }
+
+    /// A write has failed. The client sends its data again, and is then told that it is on disk.
+    pub(crate) fn doubt_record(&mut self) {
+        self.doubtful = self.seen.iter().cloned().collect();
     }
 
     pub(crate) fn close(&mut self) {
@@ -128,7 +137,8 @@ impl Channel {
         })
     }
 
-    /// `None` for a repeat, which changes nothing. `is_late` if it is known to be no fresh data.
+    /// A repeat changes nothing: it gives `None`, or only its bytes if the record may lack them.
+    /// `is_late` if it is known to be no fresh data.
     pub(super) fn admit(&mut self, data: Data, is_late: bool) -> Option<Delivery> {
         let (order, digest) = (Order::of(&data), data.digest());
         let is_late = is_late || order.is_before(self.newest);
@@ -140,7 +150,12 @@ impl Channel {
         // A vehicle that has not moved answers a request with the same bytes as before.
         let is_unchanged_answer = answers.is_some() && self.seen.back() == Some(&digest);
         if self.seen.contains(&digest) && !is_unchanged_answer {
-            return None;
+            let place = self.doubtful.iter().position(|it| *it == digest)?;
+            self.doubtful.swap_remove(place);
+            return Some(Delivery {
+                source: data.source,
+                ..Delivery::default()
+            });
         }
         if self.seen.len() >= REMEMBERED {
             self.seen.pop_front();

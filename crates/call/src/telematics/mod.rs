@@ -100,11 +100,14 @@ impl Call {
             })],
             ..Delivery::default()
         });
-        for delivery in data.into_iter().chain(results) {
+        // Data waits for an answer, so that the channel learns of a write that fails.
+        let deliveries = [(data, true), (results, false)];
+        for (delivery, awaits_answer) in deliveries {
+            let Some(delivery) = delivery else { continue };
             let input = Input::Delivered {
                 leg,
                 delivery,
-                awaits_answer: false,
+                awaits_answer,
             };
             self.input(input, host);
         }

@@ -4,6 +4,7 @@
 mod node;
 #[path = "../support/mod.rs"]
 mod support;
+mod telematics;
 mod trust;
 
 use std::time::Duration;

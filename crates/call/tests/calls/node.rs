@@ -53,6 +53,7 @@ pub struct Node {
     pub psap_uri: Option<&'static str>,
     /// The vehicle shows no number.
     pub is_anonymous: bool,
+    pub disk_works: bool,
     pub actions: Vec<Action>,
 }
 
@@ -66,6 +67,7 @@ impl Node {
             rng,
             psap_uri: None,
             is_anonymous: false,
+            disk_works: true,
             actions: Vec::new(),
         }
     }
@@ -117,7 +119,10 @@ impl Node {
         for action in host.actions.extract_if(.., asks).collect::<Vec<_>>() {
             let mut input = match action {
                 Action::Locate { id, query } => routed(id, &query),
-                Action::Keep { id } => Input::Kept { id, on_disk: true },
+                Action::Keep { id } => Input::Kept {
+                    id,
+                    on_disk: self.disk_works,
+                },
                 other => panic!("{other:?}"),
             };
             if let (Input::Routed { route, .. }, Some(uri)) = (&mut input, self.psap_uri) {
