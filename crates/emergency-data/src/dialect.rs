@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::block::PREFIX;
-use crate::envelope::header;
+use crate::header;
 use crate::text::strip_prefix_any_case;
 use crate::{BlockKind, Envelope, Format, xml};
 

@@ -40,7 +40,7 @@ pub mod xml;
 pub use assess::{Assessment, Finding, Hazard, Sign, assess};
 pub use block::{Block, BlockKind, Format, Reference};
 pub use dialect::{Dialect, Edition, is_emergency_package};
-pub use envelope::{Carriage, Envelope};
+pub use envelope::{Carriage, Envelope, header};
 pub use explain::Explanation;
 pub use pidf::Location;
 pub use position::{Position, PositionError, compass_point};

@@ -1,5 +1,6 @@
 //! Header fields, and the grammar that their values share (RFC 3261 7.3).
 
+pub(crate) use emergency_data::header::{main_value as bare, split};
 use serde::{Deserialize, Serialize};
 
 /// Header fields in order. Names match in any case; no value holds a line break.
@@ -49,7 +50,7 @@ impl Headers {
         named.map(|(_, value)| value.as_str())
     }
 
-    /// Every item of a comma-separated header, over all its lines.
+    /// A list may be parted by commas, by repeating the header, or by both (RFC 3261 7.3.1).
     pub fn values<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
         self.lines(name)
             .flat_map(|line| split(line, ','))
@@ -135,25 +136,6 @@ fn unquoted(text: &str) -> impl Iterator<Item = (usize, char)> {
         escaped = inside && !escaped && c == '\\';
         !was_inside && !inside
     })
-}
-
-/// Splits at each `separator` that is outside quotes and angle brackets.
-pub(crate) fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
-    let (mut bracketed, mut start) = (false, 0);
-    let cuts = unquoted(text).filter_map(move |(at, c)| {
-        bracketed = (bracketed || c == '<') && c != '>';
-        (c == separator && !bracketed).then_some(at)
-    });
-    cuts.chain([text.len()]).map(move |end| {
-        let item = text.get(start..end).unwrap_or_default();
-        start = end + 1;
-        item.trim()
-    })
-}
-
-/// A value without its parameters.
-pub(crate) fn bare(value: &str) -> &str {
-    split(value, ';').next().unwrap_or_default()
 }
 
 /// A header parameter; empty if it has no value. Those of a bracketed URI are not the header's.

@@ -7,7 +7,7 @@ pub(crate) fn first<'a>(headers: &'a [(String, String)], name: &str) -> Option<&
     Some(value.trim())
 }
 
-/// Every item of a comma-separated header, over all its lines, in order.
+/// A list may be parted by commas, by repeating the header, or by both (RFC 3261 7.3.1).
 pub(crate) fn list<'a>(
     headers: &'a [(String, String)],
     name: &'a str,
@@ -21,7 +21,7 @@ pub(crate) fn list<'a>(
 }
 
 /// What comes before the parameters.
-pub(crate) fn main_value(value: &str) -> &str {
+pub fn main_value(value: &str) -> &str {
     split(value, ';').next().unwrap_or_default()
 }
 
@@ -34,7 +34,7 @@ pub(crate) fn parameter<'a>(value: &'a str, name: &str) -> Option<&'a str> {
 }
 
 /// Splits at each separator that is outside quotes and `<>`.
-fn split(value: &str, separator: char) -> impl Iterator<Item = &str> {
+pub fn split(value: &str, separator: char) -> impl Iterator<Item = &str> {
     let mut awaited = None;
     let mut escaped = false;
     let is_separator = move |c: char| {

@@ -1,6 +1,6 @@
 //! A SIP message's body and the headers that point into it (RFC 7852 §6, RFC 6442, RFC 8147 §6).
 
-pub(crate) mod header;
+pub mod header;
 mod multipart;
 mod read;
 mod write;
