@@ -333,8 +333,6 @@ impl Case {
             until: turn.after(pause),
         };
         self.warn("every PSAP failed at least once", turn);
-        let text = "no PSAP could be reached; all are being tried again".to_owned();
-        self.alert = Some(text.clone());
-        self.record(GATEWAY, What::Alert { text }, turn);
+        self.raise_alert("no PSAP could be reached; all are being tried again", turn);
     }
 }

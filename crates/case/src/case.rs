@@ -22,6 +22,11 @@ use crate::transfer::Referral;
 use crate::vehicle_data::VehicleData;
 use crate::{Caller, Effect, Input, LegId, Role, Rules, What};
 
+const HANDED_OVER: &str = "handed-over";
+const TEST: &str = "test";
+/// The outcomes with which a case closes by itself, when its window ends.
+pub const OWN_OUTCOMES: [&str; 2] = [HANDED_OVER, TEST];
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Trigger {
@@ -312,9 +317,9 @@ impl Case {
         if self.window_ends_at.take_if(|at| *at <= turn.now).is_some() {
             self.window_ended = true;
             if self.trigger == Trigger::Test {
-                self.close("test", GATEWAY, turn);
+                self.close(TEST, GATEWAY, turn);
             } else if self.bridge.reached {
-                self.close("handed-over", GATEWAY, turn);
+                self.close(HANDED_OVER, GATEWAY, turn);
             }
         }
     }

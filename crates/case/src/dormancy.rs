@@ -7,8 +7,7 @@ use jiff::Timestamp;
 
 use crate::bridge::Phase;
 use crate::case::{Turn, later};
-use crate::event::GATEWAY;
-use crate::{Case, LegId, Role, Rules, Trigger, What};
+use crate::{Case, LegId, Role, Rules, Trigger};
 
 /// However short the call-back window is set, a failover or a restart must not pass for a long absence.
 const SHORTEST_ABSENCE: Duration = Duration::from_secs(60);
@@ -46,10 +45,10 @@ impl Case {
         if self.bridge.reached {
             self.bridge.stop();
         } else if self.trigger != Trigger::Test {
-            let text =
-                "no node ran the case for a long time, and it has not reached a PSAP".to_owned();
-            self.alert = Some(text.clone());
-            self.record(GATEWAY, What::Alert { text }, turn);
+            self.raise_alert(
+                "no node ran the case for a long time, and it has not reached a PSAP",
+                turn,
+            );
         }
     }
 

@@ -210,6 +210,12 @@ impl Case {
         turn.effects.push(Effect::Record(event));
     }
 
+    pub(crate) fn raise_alert(&mut self, text: &str, turn: &mut Turn) {
+        let text = text.to_owned();
+        self.alert = Some(text.clone());
+        self.record(GATEWAY, What::Alert { text }, turn);
+    }
+
     pub(crate) fn warn(&mut self, text: impl AsRef<str>, turn: &mut Turn) {
         let text: String = text.as_ref().chars().take(MAX_WARNING_CHARS).collect();
         if !self.warnings.contains(&text) {

@@ -43,7 +43,7 @@ mod view;
 
 pub use advisor::{Command, Refusal};
 pub use caller::{Caller, Number};
-pub use case::{Case, Priority, Trigger};
+pub use case::{Case, OWN_OUTCOMES, Priority, Trigger};
 pub use desk::Note;
 pub use destination::Destination;
 pub use effect::{Effect, Mix, Parcel, Target};

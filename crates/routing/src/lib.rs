@@ -22,7 +22,7 @@ mod route;
 mod towns;
 
 pub use directory::{Directory, DirectoryError, Document, MAX_DIRECTORY_BYTES, Problem};
-pub use place::{country_of, locate, warm_up};
+pub use place::{locate, warm_up};
 pub use psap::{Profile, Psap};
 pub use route::{Caution, Place, Query, Route, Rule, Town};
 pub use towns::towns_within;

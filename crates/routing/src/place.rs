@@ -10,13 +10,6 @@ pub fn locate(position: Position) -> Place {
     describe(&Regions::at(position), Some(position))
 }
 
-/// The vehicle's country (ISO 3166-1 alpha-2), from its position or else its civic address.
-pub fn country_of(query: &Query) -> Option<String> {
-    regions_of(query)
-        .country()
-        .map(|country| country.code().to_owned())
-}
-
 /// Loads the built-in borders, so that the first call need not.
 pub fn warm_up() {
     borders::warm_up();

@@ -1,11 +1,9 @@
 //! What is counted of one case.
 
 use jiff::Timestamp;
-use mayday_case::{CaseView, DataStatus};
+use mayday_case::{CaseView, DataStatus, OWN_OUTCOMES};
 use mayday_store::Facts;
 
-/// Those that the gateway gives by itself.
-const OWN_OUTCOMES: [&str; 2] = ["handed-over", "test"];
 const OTHER: &str = "other";
 
 /// None for a case that was merged into another, since the two are one emergency.

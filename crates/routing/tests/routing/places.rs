@@ -1,6 +1,6 @@
 //! The built-in borders and towns.
 
-use mayday_routing::{country_of, locate, towns_within};
+use mayday_routing::{locate, towns_within};
 
 use super::*;
 
@@ -18,7 +18,8 @@ fn twin_towns_are_on_their_own_sides() {
         ("Büsingen", (47.6973, 8.6910), "DE"),
         ("San Marino", (43.9367, 12.4464), "SM"),
     ] {
-        assert_eq!(country_of(&at(place)).as_deref(), Some(country), "{town}");
+        let found = locate(at(place).position.unwrap());
+        assert_eq!(found.country.as_deref(), Some(country), "{town}");
     }
 }
 
