@@ -356,3 +356,15 @@ fn an_info_holds_one_msd_however_many_came_together_or_while_the_psap_rang() {
     }
     assert!(sim.is_quiet(psap));
 }
+
+#[test]
+fn an_msd_that_comes_unasked_during_the_call_is_acknowledged_as_read_or_not() {
+    let (mut sim, vehicle, _) = Sim::bridged(ecall(MUNICH));
+    for (block, received) in [(msd(&crash(AUGSBURG)), true), (cut_msd(), false)] {
+        sim.sends(vehicle, &[block.clone(), capabilities(&[])]);
+        assert_eq!(
+            sim.next_info(vehicle).receipts(),
+            [(&*block.content_id, received)]
+        );
+    }
+}

@@ -447,3 +447,30 @@ fn a_repeated_action_goes_on_in_a_block_of_its_own() {
         assert_eq!(sim.next_info(psap).results(), (&*asked, results));
     }
 }
+
+#[test]
+fn data_that_is_asked_for_and_does_not_come_is_answered_by_a_failure_with_its_reason() {
+    for (arrival, format) in [
+        (ecall(MUNICH), Format::Msd),
+        (acn(DENVER, &[]), Format::Veds),
+    ] {
+        let (mut sim, vehicle, psap) = Sim::bridged(arrival);
+        let failure = |reason| vec![(Action::SendData, Some(reason))];
+
+        let asked = sim.asks(psap, &[Request::send_data(format)]);
+        let info = sim.next_info(vehicle);
+        let damaged = failed(Action::SendData, Reason::Damaged);
+        sim.sends(vehicle, &[ack(info.control().0, None, &[damaged])]);
+        assert_eq!(
+            sim.next_info(psap).results(),
+            (&*asked, failure(Reason::Damaged))
+        );
+
+        let asked = sim.asks(psap, &[Request::send_data(format)]);
+        sim.advance(sim.rules.policy.request_timeout);
+        assert_eq!(
+            sim.next_info(psap).results(),
+            (&*asked, failure(Reason::Unable))
+        );
+    }
+}

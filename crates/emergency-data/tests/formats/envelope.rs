@@ -259,8 +259,10 @@ fn sdp_alone_is_plain_and_info_names_its_package() {
         blocks: vec![Block::new(BlockKind::Control, "c@d", "x")],
         ..Envelope::default()
     };
+    let (written, body) = info.write(Carriage::Info, &dialect);
+    assert!(text(&body).contains("Content-ID: <c@d>\r\nContent-Disposition: by-reference\r\n"));
     assert_eq!(
-        info.write(Carriage::Info, &dialect).0,
+        written,
         headers(&[
             "Info-Package: EmergencyCallData.VEDS",
             "Call-Info: <cid:c@d>;purpose=EmergencyCallData.Control",

@@ -43,6 +43,7 @@ fn a_phone_gets_a_reliable_183_and_its_200_as_soon_as_its_bearer_is_up() {
     for header in ["Supported: precondition", "Require: precondition"] {
         let (mut leg, progress) = reserving(header);
         assert_eq!(progress.header("Require"), "100rel, precondition");
+        assert!(!progress.body.contains("receipt"));
         assert_eq!(
             statuses(&progress),
             [
