@@ -2,24 +2,35 @@
 -- Times are nanoseconds since 1970, UTC. A released migration is never edited.
 
 CREATE TABLE cases (
-    id        TEXT COLLATE "C" NOT NULL PRIMARY KEY,
-    node      TEXT NOT NULL,
-    epoch     BIGINT NOT NULL,
-    revision  BIGINT NOT NULL,
+    id           TEXT COLLATE "C" NOT NULL PRIMARY KEY,
+    node         TEXT NOT NULL,
+    epoch        BIGINT NOT NULL,
+    revision     BIGINT NOT NULL,
     -- 1 from a claim until the new owner's first write.
-    claimed   BIGINT NOT NULL DEFAULT 0,
+    claimed      BIGINT NOT NULL DEFAULT 0,
     -- 1 while there is a snapshot. Indexed in its place, as a snapshot changes with each write.
-    live      BIGINT NOT NULL,
-    opened_at BIGINT NOT NULL,
-    state     TEXT NOT NULL,
-    "trigger" TEXT NOT NULL,
-    priority  BIGINT NOT NULL,
-    caller    TEXT,
-    vin       TEXT,
-    country   TEXT,
-    psap      TEXT,
-    document  TEXT NOT NULL,
-    snapshot  BYTEA
+    live         BIGINT NOT NULL,
+    opened_at    BIGINT NOT NULL,
+    state        TEXT NOT NULL,
+    "trigger"    TEXT NOT NULL,
+    priority     BIGINT NOT NULL,
+    caller       TEXT,
+    vin          TEXT,
+    plate        TEXT,
+    country      TEXT,
+    psap         TEXT,
+    outcome      TEXT,
+    advisor      TEXT,
+    -- What reports count. `acknowledged` is NULL on a case that they leave out.
+    category     TEXT,
+    answer_ms    BIGINT,
+    psap_ms      BIGINT,
+    acknowledged BIGINT,
+    -- 1 once it has its row in `statistics`.
+    counted      BIGINT NOT NULL DEFAULT 0,
+    -- Last, since SQLite reads through a large value to reach the columns behind it.
+    document     TEXT NOT NULL,
+    snapshot     BYTEA
 );
 
 CREATE INDEX cases_by_time ON cases (opened_at, id);
@@ -30,6 +41,13 @@ CREATE INDEX cases_by_vin ON cases (vin, opened_at, id) WHERE vin IS NOT NULL;
 CREATE INDEX cases_by_country ON cases (country, opened_at, id) WHERE country IS NOT NULL;
 CREATE INDEX cases_by_psap ON cases (psap, opened_at, id) WHERE psap IS NOT NULL;
 CREATE INDEX cases_live ON cases (node) WHERE live = 1;
+-- The columns after the id let filters be combined within one index.
+CREATE INDEX cases_by_priority ON cases (priority, opened_at, id, "trigger");
+CREATE INDEX cases_by_outcome ON cases (outcome, opened_at, id, "trigger", priority, country)
+    WHERE outcome IS NOT NULL;
+CREATE INDEX cases_by_advisor ON cases (advisor, opened_at, id, "trigger", priority, outcome)
+    WHERE advisor IS NOT NULL;
+CREATE INDEX cases_by_plate ON cases (plate, opened_at, id) WHERE plate IS NOT NULL;
 
 CREATE TABLE events (
     case_id TEXT COLLATE "C" NOT NULL,
@@ -43,6 +61,9 @@ CREATE TABLE events (
     detail  TEXT NOT NULL,
     PRIMARY KEY (case_id, epoch, seq)
 );
+
+-- For a stream that resumes.
+CREATE INDEX events_by_time ON events (at);
 
 CREATE TABLE blocks (
     case_id    TEXT COLLATE "C" NOT NULL,

@@ -4,9 +4,14 @@ CREATE TABLE directories (
     upload       BIGINT NOT NULL,
     chunks       BIGINT NOT NULL,
     sha256       TEXT NOT NULL,
-    file_sha256  TEXT,
     published_at BIGINT NOT NULL,
-    published_by TEXT NOT NULL
+    published_by TEXT NOT NULL,
+    -- The file that it was last built from.
+    file_sha256  TEXT,
+    file_at      BIGINT NOT NULL,
+    file_by      TEXT NOT NULL,
+    file_upload  BIGINT NOT NULL,
+    file_chunks  BIGINT NOT NULL
 );
 
 CREATE TABLE directory_chunks (

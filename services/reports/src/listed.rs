@@ -47,7 +47,7 @@ pub struct CaseRow {
 }
 
 impl CaseRow {
-    /// A document of another release may lack fields. A damaged one still gives its id and time.
+    /// A damaged document still gives its id and time.
     pub fn of(listed: &Listed) -> Self {
         let case: Value = serde_json::from_str(&listed.document).unwrap_or_default();
         let text = |value: &Value| value.as_str().map(str::to_owned);

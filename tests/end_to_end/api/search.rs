@@ -4,7 +4,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::{patient, report, request};
-use crate::harness::{Gateway, Response, Scene, eventually};
+use crate::harness::{Gateway, Response, Scene};
 
 async fn find(gateway: &Gateway, query: &[(&str, &str)]) -> Vec<Value> {
     let request = request(gateway, "advisor", Method::GET, "/cases").query(query);
@@ -63,30 +63,6 @@ async fn a_case_is_found_by_any_spelling_of_what_names_it_whether_open_or_closed
             usize::from(is_closed)
         );
     }
-}
-
-#[tokio::test]
-async fn a_case_stored_by_an_earlier_release_is_found_and_has_every_field() {
-    let mut scene = Scene::with(|psaps| patient(&psaps)).await;
-    scene.gateway.kill().await;
-    let document = json!({"id": "old", "outcome": "false-alarm", "legs": [{"id": 1}], "report": {"vehicle": {"plate": "M-AY 1"}}});
-    let insert = "import sqlite3, sys
-with sqlite3.connect(sys.argv[1]) as db: db.execute('''INSERT INTO cases (id, node, epoch, revision, live, opened_at, state,
-    \"trigger\", priority, document) VALUES ('old', 'a', 1, 1, 0, 1, 'closed', 'manual', 1, ?)''', sys.argv[2:])";
-    let mut python = std::process::Command::new("python3");
-    python
-        .args(["-c", insert])
-        .arg(scene.gateway.setup.path("data/mayday.db"));
-    assert!(python.arg(document.to_string()).status().unwrap().success());
-    scene.gateway.restart().await;
-
-    let look = async || find(&scene.gateway, &[("q", "may1"), ("outcome", "false-alarm")]).await;
-    eventually("the old case", look, |found| *found == ["old"]).await;
-    let case = scene.gateway.get("/cases/old").await;
-    assert_eq!(
-        [&case["notes"], &case["legs"][0]["via"]],
-        [&json!([]), &json!("sip")]
-    );
 }
 
 #[tokio::test]

@@ -11,8 +11,8 @@ use mayday_case::{CaseView, What};
 use mayday_problem::{Json, Path, Problem, Query};
 use mayday_store::{Cursor, Filter, StoreError};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use serde_json::value::RawValue;
-use serde_json::{Value, json};
 use utoipa::ToSchema;
 
 use super::search::Search;
@@ -213,47 +213,8 @@ pub async fn events(
     }))
 }
 
-/// Gives a case that an earlier release stored the fields that every case now has.
-fn complete(document: String) -> String {
-    // Within a string the quotes would be escaped.
-    if document.contains(r#""transcript":"#) {
-        return document;
-    }
-    let Ok(mut case) = serde_json::from_str::<Value>(&document) else {
-        return document;
-    };
-    let fill = |target: &mut Value, defaults: Value| {
-        if let (Value::Object(fields), Value::Object(defaults)) = (target, defaults) {
-            for (name, value) in defaults {
-                fields.entry(name).or_insert(value);
-            }
-        }
-    };
-    fill(
-        &mut case,
-        json!({
-            "advisor": null, "taken_at": null, "waiting": false, "reconnecting": [], "answered_at": null,
-            "psap_connected_at": null, "requests": [], "notes": [], "transcript": [], "camera": false,
-        }),
-    );
-    for leg in case
-        .get_mut("legs")
-        .and_then(Value::as_array_mut)
-        .into_iter()
-        .flatten()
-    {
-        fill(
-            leg,
-            json!({
-                "cause": null, "via": "sip", "muted": false, "held": false, "media": null, "quality": null, "silent": false,
-            }),
-        );
-    }
-    case.to_string()
-}
-
 pub(super) fn raw(document: String) -> Result<Box<RawValue>, Problem> {
-    RawValue::from_string(complete(document)).map_err(|_| {
+    RawValue::from_string(document).map_err(|_| {
         Problem::new(
             StatusCode::INTERNAL_SERVER_ERROR,
             "a stored case is damaged",

@@ -33,7 +33,6 @@ use utoipa_axum::routes;
 
 pub use cases::document;
 pub use listener::serve;
-pub use search::index_old_cases;
 
 use crate::node::Node;
 use crate::{metrics, telematics};

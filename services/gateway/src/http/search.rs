@@ -1,25 +1,18 @@
 //! From what was typed to the keys that cases are stored under.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
-use std::time::Duration;
 
 use jiff::Timestamp;
 use mayday_case::{Number, Priority};
 use mayday_problem::Problem;
-use mayday_store::{AnyOf, Filter, Summary};
+use mayday_store::{AnyOf, Filter};
 use mayday_subscribers::{plate_key, vin_key};
 use serde::Deserialize;
-use serde_json::Value;
-use tokio::time::{Instant, sleep};
 use utoipa::IntoParams;
 
 use super::bad_request;
-use crate::node::Node;
 
 const MAX_PAGE: usize = 1000;
-/// An earlier release may still be at work beside this one.
-const FILL_EVERY: Duration = Duration::from_secs(60);
 
 /// A case must match all that are given.
 #[derive(Deserialize, IntoParams)]
@@ -119,25 +112,4 @@ fn spellings(number: &Number) -> BTreeSet<String> {
         spellings.extend((1..1000).map(|code| format!("{code}{national}")));
     }
     spellings
-}
-
-/// Makes the cases that an earlier release closed searchable by outcome, advisor and plate.
-pub async fn index_old_cases(node: Arc<Node>) {
-    let summarise = |document: &str| {
-        let case: Value = serde_json::from_str(document).unwrap_or_default();
-        Summary {
-            outcome: case["outcome"].as_str().map(str::to_owned),
-            advisor: case["advisor"].as_str().map(str::to_owned),
-            plate: case["report"]["vehicle"]["plate"].as_str().map(plate_key),
-            ..Summary::default()
-        }
-    };
-    loop {
-        let began = Instant::now();
-        match node.store.database().fill_summaries(summarise).await {
-            // Calls get the database for most of the time.
-            Ok(1..) => sleep(3 * began.elapsed()).await,
-            Ok(0) | Err(_) => sleep(FILL_EVERY).await,
-        }
-    }
 }

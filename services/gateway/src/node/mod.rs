@@ -184,7 +184,6 @@ impl Node {
         tasks.spawn(node.clone().keep_rescuing());
         tasks.spawn(reload::run(node.clone()));
         tasks.spawn(live::run(node.clone()));
-        tasks.spawn(crate::http::index_old_cases(node.clone()));
         tasks.spawn(probes::run(node.clone()));
         tasks.spawn(node.clone().prepare_prompt());
         for (_, tls) in &node.certificates {

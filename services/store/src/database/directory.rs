@@ -179,10 +179,8 @@ impl Database {
     }
 
     async fn published(&self) -> Result<Option<Published>, StoreError> {
-        // A release that knew of no edits published only files.
         let statement = sqlx::query(
-            "SELECT version, sha256, file_sha256, coalesce(file_at, published_at), coalesce(file_by, published_by),
-                    upload, chunks, coalesce(file_upload, upload), coalesce(file_chunks, chunks)
+            "SELECT version, sha256, file_sha256, file_at, file_by, upload, chunks, file_upload, file_chunks
              FROM directories ORDER BY version DESC LIMIT 1",
         );
         self.fetch(READ_DEADLINE, statement)

@@ -1,19 +1,17 @@
 //! Lists of cases: [`Filter::matches`] in SQL.
 
-use std::{cmp::Reverse, collections::BTreeSet, time::Duration};
+use std::{cmp::Reverse, collections::BTreeSet};
 
 use sqlx::{AssertSqlSafe, Row, any::AnyRow};
 
 use super::{Database, READ_DEADLINE, Statement, commit::placeholders};
 use crate::{
-    Filter, Listed, StoreError, Summary,
+    Filter, Listed, StoreError,
     column::{KEYS, from_number, from_text, from_time, key, number, text, time},
 };
 
 /// Values with this many cases count as equally common.
 const COMMON: i64 = 10_000;
-const FILL_BATCH: i64 = 200;
-const FILL_DEADLINE: Duration = Duration::from_secs(10);
 
 /// A column, and the value that it must have.
 #[derive(Clone)]
@@ -161,38 +159,6 @@ impl Database {
             }
         }
         Ok(rarest.1)
-    }
-
-    /// Gives an outcome, an advisor and a plate to a batch of the cases that were closed by a release
-    /// without them, and returns how many. `summarise` finds those three in a document.
-    pub async fn fill_summaries(
-        &self,
-        summarise: impl Fn(&str) -> Summary,
-    ) -> Result<usize, StoreError> {
-        let select = sqlx::query(
-            "SELECT id, document FROM cases WHERE state = 'closed' AND outcome IS NULL LIMIT $1",
-        );
-        let rows = self.fetch(FILL_DEADLINE, select.bind(FILL_BATCH)).await?;
-        if rows.is_empty() {
-            return Ok(0);
-        }
-        // The `||` keeps the state's index out of the plan.
-        let sql = format!(
-            "UPDATE cases SET outcome = column2, advisor = column3, plate = column4
-             FROM (VALUES {}) AS filled WHERE id = column1 AND outcome IS NULL AND state || '' = 'closed'",
-            placeholders(rows.len(), 4)
-        );
-        let mut update = sqlx::query(AssertSqlSafe(sql)).persistent(false);
-        for row in &rows {
-            let summary = summarise(&from_text(row.try_get(1)?));
-            update = update
-                .bind(row.try_get::<String, _>(0)?)
-                .bind(key(&summary.outcome.unwrap_or_default()))
-                .bind(summary.advisor.as_deref().map(key))
-                .bind(summary.plate.as_deref().map(key));
-        }
-        self.fetch(FILL_DEADLINE, update).await?;
-        Ok(rows.len())
     }
 }
 

@@ -15,7 +15,7 @@ use crate::{StoreError, folder};
 
 /// The files of `migrations/`, in order, each with the SQLite file that it is for. A
 /// migration's version is its place here, from 1.
-const MIGRATIONS: [(&str, &str, &str); 9] = [
+const MIGRATIONS: [(&str, &str, &str); 8] = [
     (
         "cases",
         MAIN_FILE,
@@ -42,24 +42,19 @@ const MIGRATIONS: [(&str, &str, &str); 9] = [
         include_str!("../../../../migrations/0005_access.sql"),
     ),
     (
-        "search",
-        MAIN_FILE,
-        include_str!("../../../../migrations/0006_search.sql"),
-    ),
-    (
         "archive",
         ARCHIVE_FILE,
-        include_str!("../../../../migrations/0007_archive.sql"),
+        include_str!("../../../../migrations/0006_archive.sql"),
     ),
     (
         "statistics",
         MAIN_FILE,
-        include_str!("../../../../migrations/0008_statistics.sql"),
+        include_str!("../../../../migrations/0007_statistics.sql"),
     ),
     (
         "privacy",
         MAIN_FILE,
-        include_str!("../../../../migrations/0009_privacy.sql"),
+        include_str!("../../../../migrations/0008_privacy.sql"),
     ),
 ];
 

@@ -9,7 +9,6 @@ use crate::site::*;
 
 on_both!(
     pages_agree_with_the_filter_in_memory,
-    cases_closed_by_an_earlier_release_become_searchable,
     events_are_paged_by_time
 );
 
@@ -116,41 +115,6 @@ async fn pages_agree_with_the_filter_in_memory(site: Site) {
         listed > 1000,
         "the filters were too narrow to show anything"
     );
-}
-
-async fn cases_closed_by_an_earlier_release_become_searchable(site: Site) {
-    let store = site.open("a").await;
-    for number in 0..250 {
-        let mut case = write(&number.to_string(), 1, 1);
-        case.summary.state = if number == 0 { "open" } else { "closed" }.into();
-        case.document = (number % 50).to_string();
-        drop(store.write(case));
-    }
-    drained(&store).await;
-    let summarise = |document: &str| Summary {
-        outcome: (document != "1").then(|| format!("outcome {document}")),
-        plate: (document == "2").then(|| "MAY112".into()),
-        ..Summary::default()
-    };
-    for expected in [200, 49, 0] {
-        assert_eq!(
-            store.database().fill_summaries(summarise).await.unwrap(),
-            expected
-        );
-    }
-    let outcome = Filter {
-        outcome: Some("outcome 0".into()),
-        ..Filter::default()
-    };
-    assert_eq!(store.cases(&outcome).await.unwrap().len(), 4);
-    let plate = Filter {
-        any_of: Some(AnyOf {
-            plate: "MAY112".into(),
-            ..AnyOf::default()
-        }),
-        ..Filter::default()
-    };
-    assert_eq!(store.cases(&plate).await.unwrap().len(), 5);
 }
 
 async fn events_are_paged_by_time(site: Site) {

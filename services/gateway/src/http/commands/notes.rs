@@ -81,9 +81,7 @@ async fn add_to_record(node: &Node, id: &str, note: Note) -> Outcome {
         if case.get("merged_into").is_some_and(Value::is_string) {
             return Err(refused(Refusal::Closed));
         }
-        // A case from before there were notes has none.
-        let notes = case.remove("notes").map(serde_json::from_value);
-        let Ok(mut notes) = notes.unwrap_or(Ok(Vec::new())) else {
+        let Some(Ok(mut notes)) = case.remove("notes").map(serde_json::from_value) else {
             break;
         };
         note.clone().add_to(&mut notes);

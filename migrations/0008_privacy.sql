@@ -8,10 +8,6 @@ CREATE TABLE case_names (
 
 CREATE INDEX case_names_by_name ON case_names (name, case_id);
 
-INSERT INTO case_names (name, case_id)
-SELECT 'number:' || caller, id FROM cases WHERE caller IS NOT NULL
-UNION ALL SELECT 'vin:' || upper(vin), id FROM cases WHERE vin IS NOT NULL;
-
 CREATE TABLE holds (
     case_id   TEXT COLLATE "C" NOT NULL PRIMARY KEY,
     placed_at BIGINT NOT NULL,
