@@ -35,6 +35,7 @@ mod relay;
 mod request_log;
 mod rules;
 mod script;
+pub mod spellings;
 mod subscriber;
 mod transcript;
 mod transfer;

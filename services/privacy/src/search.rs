@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::time::Duration;
 
 use jiff::Timestamp;
+use mayday_case::spellings::{international_forms, national_forms};
 use mayday_case::{CaseState, Number, Subscriber};
 use mayday_store::Name;
 use serde::Serialize;
@@ -11,7 +12,6 @@ use tokio::time::{Instant, sleep};
 use utoipa::ToSchema;
 
 use crate::incident::Incident;
-use crate::subject::{international_forms, national_forms};
 use crate::{Privacy, PrivacyError, Subject};
 
 /// More than this is a gateway's or a test bench's, and not one person's.

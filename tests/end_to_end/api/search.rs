@@ -23,6 +23,7 @@ async fn a_case_is_found_by_any_spelling_of_what_names_it_whether_open_or_closed
     let fields = json!({"caller": "+442079460123", "vin": "ZZZEXAMPLE0000001", "report": {"vehicle": {"plate": "MÜ-AY 112"}}});
     let case = report(&scene.gateway, fields).await;
     let other = report(&scene.gateway, json!({"caller": "+12025550123"})).await;
+    let italian = report(&scene.gateway, json!({"caller": "+390200000123"})).await;
     scene.gateway.command(&case, "take", json!({})).await;
 
     for is_closed in [false, true] {
@@ -46,6 +47,7 @@ async fn a_case_is_found_by_any_spelling_of_what_names_it_whether_open_or_closed
             assert_eq!(find(gateway, &[("q", q)]).await, [&*case], "{q}");
         }
         assert_eq!(find(gateway, &[("q", "(202) 555-0123")]).await, [&*other]);
+        assert_eq!(find(gateway, &[("q", "02 0000 0123")]).await, [&*italian]);
         for q in ["%", "' OR 1=1 --", "ZZZ", "\0"] {
             assert!(find(gateway, &[("q", q)]).await.is_empty(), "{q}");
         }

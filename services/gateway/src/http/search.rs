@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use jiff::Timestamp;
+use mayday_case::spellings::{international_forms, national_forms};
 use mayday_case::{Number, Priority};
 use mayday_problem::Problem;
 use mayday_store::{AnyOf, Filter};
@@ -99,17 +100,12 @@ fn meanings(text: &str) -> AnyOf {
     }
 }
 
-/// The digits that a number may be stored as. A country code has one to three (E.164), and within
-/// the country a 0 often stands in its place.
+/// The digits that a number may be stored as.
 fn spellings(number: &Number) -> BTreeSet<String> {
     let digits = number.digits();
-    let mut spellings = BTreeSet::from([digits.to_owned()]);
-    if number.as_str().starts_with('+') {
-        let national = (1..=3).filter_map(|code| digits.get(code..));
-        spellings.extend(national.flat_map(|digits| [digits.to_owned(), format!("0{digits}")]));
-    } else {
-        let national = digits.strip_prefix('0').unwrap_or(digits);
-        spellings.extend((1..1000).map(|code| format!("{code}{national}")));
-    }
-    spellings
+    let forms = match number.as_str().starts_with('+') {
+        true => national_forms(digits),
+        false => international_forms(digits),
+    };
+    forms.into_iter().chain([digits.to_owned()]).collect()
 }
