@@ -89,6 +89,19 @@ pub enum Refusal {
     Invalid(String),
 }
 
+/// An outcome as it is recorded.
+pub fn read_outcome(text: &str) -> Result<&str, Refusal> {
+    let outcome = text.trim();
+    if !(1..=MAX_OUTCOME_CHARS).contains(&outcome.chars().count())
+        || outcome.contains(char::is_control)
+    {
+        return Err(Refusal::Invalid(format!(
+            "outcome must be one line of 1 to {MAX_OUTCOME_CHARS} characters"
+        )));
+    }
+    Ok(outcome)
+}
+
 impl Case {
     /// A command that asks for what is already under way succeeds, and changes nothing.
     pub fn command(
@@ -156,16 +169,7 @@ impl Case {
             }
             Command::CallBack => self.dial_vehicle(actor, turn),
             Command::Close { outcome } => {
-                let outcome = outcome.trim();
-                if outcome.is_empty()
-                    || outcome.chars().count() > MAX_OUTCOME_CHARS
-                    || outcome.contains(char::is_control)
-                {
-                    return Err(Refusal::Invalid(format!(
-                        "outcome must be one line of 1 to {MAX_OUTCOME_CHARS} characters"
-                    )));
-                }
-                self.close(outcome, actor, turn);
+                self.close(read_outcome(&outcome)?, actor, turn);
             }
         }
         self.is_dormant &= is_paperwork;

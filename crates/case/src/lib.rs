@@ -42,7 +42,7 @@ mod transfer;
 mod vehicle_data;
 mod view;
 
-pub use advisor::{Command, Refusal};
+pub use advisor::{Command, Refusal, read_outcome};
 pub use caller::{Caller, Number};
 pub use case::{Case, OWN_OUTCOMES, Priority, Trigger};
 pub use desk::Note;

@@ -32,7 +32,7 @@ enum Command {
     Demo(demo::Demo),
     /// Run the gateway
     Serve(ConfigFile),
-    /// Validate the configuration and the PSAP directory, and try the stores
+    /// Find faults in the configuration, the PSAP directory, the certificates and the stores
     Check(ConfigFile),
     /// Explain an MSD, VEDS, PIDF-LO, control block, RFC 7852 block or SIP message
     Decode(decode::Decode),

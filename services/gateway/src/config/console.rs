@@ -3,8 +3,6 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-const MAX_OUTCOME_CHARS: usize = 64;
-
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Console {
@@ -61,14 +59,11 @@ impl TryFrom<Vec<String>> for Outcomes {
     type Error = String;
 
     fn try_from(outcomes: Vec<String>) -> Result<Self, String> {
-        let is_sound = |outcome: &String| {
-            (1..=MAX_OUTCOME_CHARS).contains(&outcome.trim().chars().count())
-                && !outcome.contains(char::is_control)
-        };
-        if outcomes.is_empty() || !outcomes.iter().all(is_sound) {
-            return Err(format!(
-                "must list outcomes, each one line of 1 to {MAX_OUTCOME_CHARS} characters"
-            ));
+        if outcomes.is_empty() {
+            return Err("must list at least one outcome".to_owned());
+        }
+        for outcome in &outcomes {
+            mayday_case::read_outcome(outcome).map_err(|fault| format!("each {fault}"))?;
         }
         Ok(Self(outcomes))
     }
