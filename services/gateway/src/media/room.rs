@@ -1,7 +1,7 @@
 //! A case's handle on its media.
 
 use std::net::{IpAddr, SocketAddr};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
@@ -26,25 +26,12 @@ pub struct Room {
     recorder: Option<Recorder>,
     /// Absent while there is no party, so that a waiting case costs the media threads nothing.
     running: Option<Running>,
-    speakers: Speakers,
 }
 
 struct Running {
     mixer: Arc<Mutex<Mixer>>,
     thread: Arc<Thread>,
     token: Token,
-}
-
-/// Tells who is speaking in a case, without troubling the task that owns it.
-#[derive(Clone, Default)]
-pub struct Speakers(Arc<Mutex<Weak<Mutex<Mixer>>>>);
-
-impl Speakers {
-    pub fn now(&self) -> Vec<LegId> {
-        let mixer = lock(&self.0).upgrade();
-        let legs = |mixer: &Mixer| mixer.room.speaking().map(|party| LegId(party.0)).collect();
-        mixer.map(|mixer| legs(&lock(&mixer))).unwrap_or_default()
-    }
 }
 
 impl Room {
@@ -61,12 +48,12 @@ impl Room {
             notify: Arc::new(notify),
             recorder,
             running: None,
-            speakers: Speakers::default(),
         }
     }
 
-    pub fn speakers(&self) -> Speakers {
-        self.speakers.clone()
+    pub fn speaking(&self) -> Vec<LegId> {
+        let legs = |mixer: &mut Mixer| mixer.room.speaking().map(|party| LegId(party.0)).collect();
+        self.with_mixer(legs).unwrap_or_default()
     }
 
     /// Tells the recording whose voice is on each leg.
@@ -119,7 +106,6 @@ impl Room {
             let room = mayday_room::Room::new(self.engine.identity.clone(), self.timeout);
             let deck = self.recorder.as_ref().map(Recorder::deck);
             let mixer = Arc::new(Mutex::new(Mixer::new(room, self.notify.clone(), deck)));
-            *lock(&self.speakers.0) = Arc::downgrade(&mixer);
             let token = thread.enlist(&mixer);
             self.running = Some(Running {
                 mixer,

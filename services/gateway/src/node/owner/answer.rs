@@ -67,7 +67,7 @@ impl Owner {
             Ask::MergeInto { survivor, actor } => self.merge_into(survivor, actor).await?,
             Ask::Absorb { snapshot, actor } => self.absorb(&snapshot, &actor).await?,
             Ask::Document => self.document(),
-            Ask::Speaking => Answer::Speaking(self.room.speakers().now()),
+            Ask::Speaking => Answer::Speaking(self.room.speaking()),
             Ask::Requests { report, known } => {
                 self.waiting.insert(
                     0,
