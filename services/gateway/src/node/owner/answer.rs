@@ -30,6 +30,7 @@ impl Owner {
         if reply.is_closed() && self.call.has_begun() {
             return Ok(());
         }
+        let lost_before = self.node.store.health().lost_writes;
         let answer = match ask {
             Ask::VehicleCalls { request, source } => {
                 let invitation = Invitation::new(request, source);
@@ -53,7 +54,7 @@ impl Owner {
                 if !self.call.has_begun() || self.call.admits_report(&report, clock::now()) =>
             {
                 self.turn(|call, host| call.report(&report, host)).await?;
-                return self.answer_once_kept(reply);
+                return self.answer_once_kept(reply, lost_before);
             }
             Ask::PsapCalls { .. } | Ask::Report(_) => Answer::NotMine,
             Ask::Command { command, actor } => self
@@ -85,14 +86,14 @@ impl Owner {
                 .turn(|call, host| call.result(&report, outcome, host))
                 .await?
             {
-                Ok(()) => return self.answer_once_kept(reply),
+                Ok(()) => return self.answer_once_kept(reply, lost_before),
                 Err(error) => Answer::Channel(error),
             },
             Ask::Data { report, data } => match self
                 .turn(|call, host| call.fresh_data(&report, data, host))
                 .await?
             {
-                Ok(()) => return self.answer_once_kept(reply),
+                Ok(()) => return self.answer_once_kept(reply, lost_before),
                 Err(error) => Answer::Channel(error),
             },
         };
@@ -106,12 +107,16 @@ impl Owner {
         })
     }
 
-    /// The store keeps order, so this write's receipt covers all before it, also for a repeat.
-    fn answer_once_kept(&mut self, reply: Sender<Answer>) -> Result<(), Yielded> {
-        let receipt = self.write(Some(self.snapshot.clone()));
+    /// The store keeps order, so this write's receipt covers all before it, also for a repeat,
+    /// unless one of those was dropped for want of room.
+    fn answer_once_kept(&mut self, reply: Sender<Answer>, lost_before: u64) -> Result<(), Yielded> {
+        let (receipt, store) = (
+            self.write(Some(self.snapshot.clone())),
+            self.node.store.clone(),
+        );
         self.errands.spawn(async move {
             let _ = reply.send(Answer::Kept {
-                on_disk: receipt.await.is_ok(),
+                on_disk: receipt.await.is_ok() && store.health().lost_writes == lost_before,
             });
             Done::Nothing
         });
