@@ -22,9 +22,10 @@ mod throttle;
 
 use std::fs::DirBuilder;
 use std::os::unix::fs::DirBuilderExt;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use mayday_store::Database;
+use parking_lot::Mutex;
 
 pub use accounts::{Accounts, User, UserChange};
 pub use actor::{Actor, Role};
@@ -98,8 +99,4 @@ impl Access {
         self.0.replica.catch_up().await;
         Ok(())
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

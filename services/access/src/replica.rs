@@ -2,18 +2,18 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use jiff::Timestamp;
 use mayday_store::{Database, StoreError};
+use parking_lot::{Mutex, MutexGuard};
 use tokio::fs;
 use tokio::io::AsyncWriteExt;
 use tokio::time::{Instant, timeout};
 
 use crate::roster::Roster;
 use crate::rounds::Rounds;
-use crate::{SignInSettings, lock, secret};
+use crate::{SignInSettings, secret};
 
 /// About how long a revoked session or token still works on another node.
 const POLL_EVERY: Duration = Duration::from_millis(500);
@@ -47,14 +47,14 @@ impl Replica {
         };
         // What was revoked while this node was stopped must not work for a moment.
         let _ = timeout(START_PATIENCE, replica.round()).await;
-        if lock(&replica.loaded).is_some() && !replica.roster().has_users() {
+        if replica.loaded.lock().is_some() && !replica.roster().has_users() {
             tracing::info!("there is no user yet; `mayday users add` makes one");
         }
         replica
     }
 
     pub fn roster(&self) -> MutexGuard<'_, Roster> {
-        lock(&self.roster)
+        self.roster.lock()
     }
 
     pub async fn run(&self) {
@@ -96,7 +96,7 @@ impl Replica {
     async fn load(&self) -> Result<bool, StoreError> {
         let revision = self.database.roster_revision().await?;
         // Use of a session raises no revision, so it is read by the clock.
-        let (grain, loaded) = (self.roster().grain(), *lock(&self.loaded));
+        let (grain, loaded) = (self.roster().grain(), *self.loaded.lock());
         if loaded.is_some_and(|(known, at)| known == revision && at.elapsed() < grain) {
             self.roster().heard_at = Timestamp::now();
             return Ok(false);
@@ -105,7 +105,7 @@ impl Replica {
         let mut roster = self.roster();
         roster.load(rows);
         roster.heard_at = Timestamp::now();
-        *lock(&self.loaded) = Some((revision, Instant::now()));
+        *self.loaded.lock() = Some((revision, Instant::now()));
         Ok(true)
     }
 
@@ -113,7 +113,7 @@ impl Replica {
         let text = serde_json::to_string(&*self.roster())?;
         let digest = secret::digest(&text);
         // Noted first, so that a full disk is tried once for each change.
-        if std::mem::replace(&mut *lock(&self.written), digest.clone()) == digest {
+        if std::mem::replace(&mut *self.written.lock(), digest.clone()) == digest {
             return Ok(());
         }
         let draft = self.file.with_extension("new");

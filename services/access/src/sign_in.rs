@@ -10,7 +10,7 @@ use mayday_problem::Problem;
 use mayday_store::{AccountKind, AccountRow, SessionRow};
 
 use crate::throttle::Attempt;
-use crate::{Access, AccessError, browser, lock, secret};
+use crate::{Access, AccessError, browser, secret};
 
 pub enum Refusal {
     /// The name or the password, or the user is disabled. Nobody is told which.
@@ -54,7 +54,7 @@ impl Access {
                 is_own_desk: own.is_some() && own == desk.as_ref(),
             }
         };
-        let admitted = lock(&shared.throttle).admit(&attempt, Instant::now());
+        let admitted = shared.throttle.lock().admit(&attempt, Instant::now());
         admitted.map_err(Refusal::Throttled)?;
 
         shared.replica.catch_up().await;
@@ -63,7 +63,7 @@ impl Access {
         let hash = account.as_ref().map(|account| account.credential.as_str());
         let verdict = shared.accounts.hasher.verify(password, hash).await;
         if !matches!(verdict, Ok(false)) {
-            lock(&shared.throttle).forgive(&attempt, Instant::now());
+            shared.throttle.lock().forgive(&attempt, Instant::now());
         }
         let is_right = verdict.map_err(Refusal::Failed)?;
         account.filter(|_| is_right).ok_or(Refusal::Wrong)

@@ -1,13 +1,12 @@
 //! Where calls leave what is to be kept. They never wait here: what does not fit is lost.
 
-use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use mayday_store::Piece;
 use mayday_transport::Packet;
+use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-use crate::lock;
 use crate::sip::Captured;
 
 /// Each is several seconds of a full node. They are apart, so that neither crowds out the other.
@@ -48,7 +47,7 @@ impl Inbox {
     }
 
     fn add<T>(&self, tray: &Mutex<Tray<T>>, bytes: usize, limit: usize, item: T) {
-        let mut tray = lock(tray);
+        let mut tray = tray.lock();
         if tray.bytes >= limit {
             return self.note_loss();
         }
@@ -64,15 +63,17 @@ impl Inbox {
     }
 
     pub fn take(&self) -> (Vec<Piece>, Vec<Captured>) {
-        let audio = std::mem::take(&mut *lock(&self.audio)).items;
-        (audio, std::mem::take(&mut *lock(&self.sip)).items)
+        let audio = std::mem::take(&mut *self.audio.lock()).items;
+        (audio, std::mem::take(&mut *self.sip.lock()).items)
     }
 
     pub fn note_loss(&self) {
-        *lock(&self.lost_at) = Some(Instant::now());
+        *self.lost_at.lock() = Some(Instant::now());
     }
 
     pub fn has_lost_lately(&self) -> bool {
-        lock(&self.lost_at).is_some_and(|at| at.elapsed() < ALARM_LASTS)
+        self.lost_at
+            .lock()
+            .is_some_and(|at| at.elapsed() < ALARM_LASTS)
     }
 }

@@ -3,18 +3,19 @@
 use std::net::IpAddr;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use mayday_store::{ArchiveTable, Piece, StoreError};
 use mayday_transport::Tap;
+use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::{sleep, timeout};
 
+use crate::Recorder;
 use crate::inbox::Inbox;
 use crate::sip::Sorter;
 use crate::spool::Spool;
-use crate::{Recorder, lock};
 
 /// Between transactions. A node that is killed loses this much.
 const ROUND: Duration = Duration::from_millis(500);
@@ -91,7 +92,7 @@ impl Archive {
         address: IpAddr,
         is_here: F,
     ) -> impl Future<Output = ()> + use<F> {
-        lock(&self.0.sorter).address = Some(address);
+        self.0.sorter.lock().address = Some(address);
         let _ = self.0.attached.set((table.clone(), Box::new(is_here)));
         let archive = self.clone();
         async move {
@@ -204,7 +205,7 @@ impl Shared {
                 .get()
                 .is_some_and(|(_, is_here)| is_here(case))
         };
-        let mut pieces = lock(&self.sorter).sort(messages, Instant::now(), is_here);
+        let mut pieces = self.sorter.lock().sort(messages, Instant::now(), is_here);
         pieces.extend(audio);
         pieces
     }

@@ -11,13 +11,7 @@ mod recording;
 mod sip;
 mod spool;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 pub use keeper::{Archive, Settings};
 pub use reader::{CaseFile, Reader};
 pub use recording::{Deck, Recorder, Speaker, Stretch, Track, Wav};
 pub use sip::{Ladder, Rung, redact};
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

@@ -6,13 +6,11 @@ use std::fs::{self, DirBuilder, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::PathBuf;
-use std::sync::Mutex;
 
 use bytes::{Buf, BufMut, Bytes};
 use jiff::Timestamp;
 use mayday_store::{ArchiveKind, Piece};
-
-use crate::lock;
+use parking_lot::Mutex;
 
 const MAGIC: &[u8] = b"mayday archive 1\n";
 const EXTENSION: &str = "pieces";
@@ -56,7 +54,7 @@ impl Spool {
 
     /// Finds what an earlier run left.
     pub fn open(&self) {
-        let mut files = lock(&self.files);
+        let mut files = self.files.lock();
         let _ = fs::remove_file(self.folder.join(UNFINISHED));
         for entry in fs::read_dir(&self.folder).into_iter().flatten().flatten() {
             let path = entry.path();
@@ -71,7 +69,7 @@ impl Spool {
 
     /// Whether the batch is on disk.
     pub fn push(&self, batch: &[Piece]) -> bool {
-        let (bytes, mut files) = (encode(batch), lock(&self.files));
+        let (bytes, mut files) = (encode(batch), self.files.lock());
         let after_last = files
             .sizes
             .last_key_value()
@@ -116,7 +114,7 @@ impl Spool {
 
     /// The oldest file's number, and its batch unless it is damaged.
     pub fn oldest(&self) -> Option<(u64, Option<Vec<Piece>>)> {
-        let number = *lock(&self.files).sizes.first_key_value()?.0;
+        let number = *self.files.lock().sizes.first_key_value()?.0;
         let path = self.path(number);
         let batch = fs::read(&path).ok().and_then(|bytes| decode(bytes.into()));
         if batch.is_none() {
@@ -130,7 +128,7 @@ impl Spool {
         if let Err(error) = fs::remove_file(self.path(number)) {
             tracing::warn!(%error, folder = %self.folder.display(), "cannot delete a file");
         }
-        let mut files = lock(&self.files);
+        let mut files = self.files.lock();
         files.total -= files.sizes.remove(&number).unwrap_or(0);
     }
 

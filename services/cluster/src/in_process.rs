@@ -1,17 +1,13 @@
 //! Live state without Redis.
 
-use std::{
-    collections::HashMap,
-    future::pending,
-    sync::{Arc, Mutex},
-    time::Instant,
-};
+use std::{collections::HashMap, future::pending, sync::Arc, time::Instant};
 
 use bytes::Bytes;
 use mayday_lease::{NodeId, Op, Outcome, Registry, timing::millis};
+use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use crate::{backend::Inbox, node::lock};
+use crate::backend::Inbox;
 
 /// Nodes that are started on clones of one of these form a cluster.
 #[derive(Clone)]
@@ -37,12 +33,12 @@ impl Default for InProcess {
 
 impl InProcess {
     pub(crate) fn apply(&self, by: &NodeId, op: &Op) -> Outcome {
-        let mut registry = lock(&self.0.registry);
+        let mut registry = self.0.registry.lock();
         registry.apply(by, op, millis(self.0.origin.elapsed()) + 1)
     }
 
     pub(crate) fn publish(&self, to: &NodeId, message: &Bytes) -> bool {
-        let inbox = lock(&self.0.inboxes).get(to).cloned();
+        let inbox = self.0.inboxes.lock().get(to).cloned();
         inbox.map(|inbox| inbox(message.clone())).is_some()
     }
 
@@ -52,7 +48,7 @@ impl InProcess {
         inbox: Inbox,
         listening: &watch::Sender<bool>,
     ) {
-        lock(&self.0.inboxes).insert(node.clone(), inbox);
+        self.0.inboxes.lock().insert(node.clone(), inbox);
         let _until_dropped = Listening(self, node);
         listening.send_replace(true);
         pending().await
@@ -61,6 +57,6 @@ impl InProcess {
 
 impl Drop for Listening<'_> {
     fn drop(&mut self) {
-        lock(&self.0.0.inboxes).remove(self.1);
+        self.0.0.inboxes.lock().remove(self.1);
     }
 }

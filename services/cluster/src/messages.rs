@@ -3,12 +3,13 @@
 use std::{
     collections::HashMap,
     fmt,
-    sync::{Arc, Mutex, Weak},
+    sync::{Arc, Weak},
     time::Duration,
 };
 
 use bytes::Bytes;
 use mayday_lease::{NodeId, partition_of};
+use parking_lot::Mutex;
 use tokio::{
     sync::{Semaphore, mpsc, oneshot, watch},
     time::timeout,
@@ -18,7 +19,7 @@ use crate::{
     AskError, Notice,
     backend::Link,
     envelope::{Envelope, Kind},
-    node::{Node, lock},
+    node::Node,
     tasks::KEEP_ALIVE,
 };
 
@@ -87,7 +88,7 @@ impl fmt::Debug for Reply {
 
 impl Drop for OpenAsk<'_> {
     fn drop(&mut self) {
-        lock(&self.0.asks).open.remove(&self.1);
+        self.0.asks.lock().open.remove(&self.1);
     }
 }
 
@@ -110,14 +111,14 @@ impl Post {
     }
 
     fn settle(&self, number: u64, answer: Answer) {
-        if let Some(asker) = lock(&self.asks).open.remove(&number) {
+        if let Some(asker) = self.asks.lock().open.remove(&number) {
             let _ = asker.send(answer);
         }
     }
 
     /// A request that was stuck in a failed connection may arrive after later ones.
     fn is_in_order(&self, from: &NodeId, number: u64) -> bool {
-        let mut latest = lock(&self.latest_from);
+        let mut latest = self.latest_from.lock();
         if latest.get(from).is_some_and(|&latest| number <= latest) {
             return false;
         }
@@ -167,7 +168,7 @@ impl Node {
             Kind::Tell
         };
         // Numbered and queued under one lock, so that numbers leave in order.
-        let mut asks = lock(&self.post.asks);
+        let mut asks = self.post.asks.lock();
         asks.numbered += 1;
         let number = asks.numbered;
         let envelope = Envelope {
@@ -268,7 +269,7 @@ impl Node {
             }
             // A request that its caller has given up is better not made.
             batch.retain(|(_, sent)| {
-                sent.kind != Kind::Ask || lock(&self.post.asks).open.contains_key(&sent.number)
+                sent.kind != Kind::Ask || self.post.asks.lock().open.contains_key(&sent.number)
             });
             if batch.is_empty() {
                 continue;

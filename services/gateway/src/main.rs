@@ -11,7 +11,6 @@ mod media;
 mod metrics;
 mod node;
 mod routing;
-mod sync;
 mod telematics;
 
 use std::process::ExitCode;

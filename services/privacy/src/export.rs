@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 use std::pin::pin;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -11,6 +11,7 @@ use jiff::Timestamp;
 use mayday_access::Entry;
 use mayday_archive::{CaseFile, Reader};
 use mayday_store::{Database, StoreError, StoredEvent};
+use parking_lot::Mutex;
 use rawzip::{ZipArchiveWriter, time::UtcDateTime};
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
@@ -118,10 +119,7 @@ struct Outlet {
 
 impl Write for Outlet {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.written
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .write(bytes)
+        self.written.lock().write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -131,8 +129,7 @@ impl Write for Outlet {
 
 impl Outlet {
     async fn send(&self) -> io::Result<()> {
-        let bytes =
-            std::mem::take(&mut *self.written.lock().unwrap_or_else(PoisonError::into_inner));
+        let bytes = std::mem::take(&mut *self.written.lock());
         let sent = self.out.send_timeout(Ok(bytes.into()), STALL).await;
         sent.map_err(|_| io::Error::other("the client has stopped reading"))
     }

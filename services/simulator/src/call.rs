@@ -1,11 +1,12 @@
 //! The handle on one party's side of a call.
 
 use std::fmt;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use emergency_data::control::{ActionResult, Request};
 use mayday_sip::Io;
+use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::{sleep, timeout};
 
@@ -14,7 +15,7 @@ use crate::ivs::Ivs;
 use crate::journal::Journal;
 use crate::line::Line;
 use crate::party::Core;
-use crate::{End, Entry, Error, Incoming, Observation, Recording, VehicleData, Voice, lock};
+use crate::{End, Entry, Error, Incoming, Observation, Recording, VehicleData, Voice};
 
 const LISTEN_EVERY: Duration = Duration::from_millis(100);
 
@@ -49,7 +50,7 @@ impl Record {
 
     /// They appear together, so whoever sees the answer also sees whether it held an ack.
     pub fn note(&self, observations: impl IntoIterator<Item = Observation>) {
-        let (mut journal, now) = (lock(&self.journal), Instant::now());
+        let (mut journal, now) = (self.journal.lock(), Instant::now());
         for observation in observations {
             if journal.end().is_none() {
                 journal.add(now, observation);
@@ -160,12 +161,12 @@ impl Call {
 
     /// How it ended, if it has.
     pub fn end(&self) -> Option<End> {
-        lock(&self.record.journal).end()
+        self.record.journal.lock().end()
     }
 
     /// The observations so far, up to the latest 4096.
     pub fn timeline(&self) -> Vec<Entry> {
-        lock(&self.record.journal).entries().cloned().collect()
+        self.record.journal.lock().entries().cloned().collect()
     }
 
     /// Every observation in turn, and `None` after the call's end. Each clone keeps its own
@@ -257,7 +258,7 @@ impl Call {
         loop {
             let changed = self.record.changed.notified();
             {
-                let mut journal = lock(&self.record.journal);
+                let mut journal = self.record.journal.lock();
                 let found = check(&mut journal);
                 if found.is_some() || journal.end().is_some() {
                     return found;
@@ -296,7 +297,7 @@ impl Call {
     }
 
     pub fn recording_since(&self, since: Instant) -> Recording {
-        lock(&self.record.tape).cut(since, Instant::now())
+        self.record.tape.lock().cut(since, Instant::now())
     }
 
     /// The longest time without the tone from `since` until now. See [`Recording::longest_gap`].

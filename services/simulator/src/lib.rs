@@ -36,7 +36,6 @@ mod roles;
 mod telematics;
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use audio::{PHONE_TONE, PSAP_TONE, Recording, VEHICLE_TONE, Voice};
 pub use behaviour::{Behaviour, Reply};
@@ -51,8 +50,3 @@ pub use telematics::Telematics;
 
 /// Any free port on 127.0.0.1.
 pub const LOOPBACK: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
-
-/// One test's panic must not take the calls of others with it.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

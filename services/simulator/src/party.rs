@@ -2,12 +2,13 @@
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
 use mayday_sip::Dial;
 use mayday_transport::Listener;
+use parking_lot::Mutex;
 use tokio::runtime::Handle;
 use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinSet;
@@ -15,7 +16,7 @@ use tokio::time::{sleep, timeout};
 
 use crate::engine::{Engine, Settings, Wiring};
 use crate::ivs::Ivs;
-use crate::{Behaviour, Call, Error, Voice, lock};
+use crate::{Behaviour, Call, Error, Voice};
 
 const RECORDING: Duration = Duration::from_secs(60);
 /// Time for a BYE or a CANCEL to be repeated twice.
@@ -44,7 +45,7 @@ impl Core {
     /// Works from any thread, although sending may start a task.
     pub fn with<T>(&self, action: impl FnOnce(&mut Engine) -> T) -> T {
         let _runtime = self.runtime.enter();
-        action(&mut lock(&self.engine))
+        action(&mut self.engine.lock())
     }
 }
 

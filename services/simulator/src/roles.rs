@@ -2,16 +2,14 @@
 
 use std::net::SocketAddr;
 use std::ops::Deref;
-use std::sync::Mutex;
 
 use jiff::Timestamp;
 use mayday_sip::{Dial, Headers};
+use parking_lot::Mutex;
 
 use crate::engine::is_plain_user;
 use crate::ivs::Ivs;
-use crate::{
-    Call, Error, PHONE_TONE, PSAP_TONE, Party, Service, VEHICLE_TONE, VehicleConfig, lock,
-};
+use crate::{Call, Error, PHONE_TONE, PSAP_TONE, Party, Service, VEHICLE_TONE, VehicleConfig};
 
 /// A vehicle's emergency call unit. It answers requests and call-backs by itself.
 pub struct Vehicle {
@@ -42,13 +40,13 @@ impl Vehicle {
     /// chooses UDP or TCP; without one, a large INVITE tries TCP first (RFC 3261 18.1.1).
     pub fn dial(&self, service: Service, through: &str) -> Result<Call, Error> {
         self.with_ivs(|ivs| ivs.begin_incident(&service, Timestamp::now()));
-        *lock(&self.last) = Some((service, through.to_owned()));
+        *self.last.lock() = Some((service, through.to_owned()));
         self.redial()
     }
 
     /// Calls again about the same incident, with fresh data.
     pub fn redial(&self) -> Result<Call, Error> {
-        let last = lock(&self.last).clone();
+        let last = self.last.lock().clone();
         let (service, through) =
             last.ok_or_else(|| Error::invalid("redial", "nothing has been dialled"))?;
         let (number, dialect) = self

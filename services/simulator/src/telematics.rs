@@ -1,20 +1,21 @@
 //! A vehicle's data by way of its maker's back end, over the gateway's JSON routes.
 
 use std::collections::HashSet;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use emergency_data::Format;
 use emergency_data::control::Request;
 use jiff::Timestamp;
+use parking_lot::Mutex;
 use reqwest::{Client, StatusCode, Url};
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use crate::ivs::{Answer, Fresh, Ivs};
-use crate::{Entry, Error, Observation, Service, VehicleConfig, lock};
+use crate::{Entry, Error, Observation, Service, VehicleConfig};
 
 /// Longer than the gateway's long poll.
 const TIMEOUT: Duration = Duration::from_secs(40);
@@ -138,7 +139,7 @@ impl Link {
     }
 
     fn fresh(&self) -> Result<Fresh, Error> {
-        let fresh = lock(&self.ivs).fresh(Timestamp::now());
+        let fresh = self.ivs.lock().fresh(Timestamp::now());
         fresh.ok_or_else(|| Error::invalid("the report", "it needs a format, MSD or VEDS"))
     }
 
@@ -173,7 +174,7 @@ impl Link {
         let request: Request = serde_json::from_value(listed.clone())
             .map_err(|error| Error::invalid("a request", error))?;
         self.note(Observation::Requested(request.clone()));
-        let answer = lock(&self.ivs).answer(&request, Timestamp::now());
+        let answer = self.ivs.lock().answer(&request, Timestamp::now());
         let (route, body) = match answer {
             None => return Ok(()),
             Some(Answer::Data(fresh)) => ("data", self.fields(fresh)),

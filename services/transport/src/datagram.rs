@@ -12,7 +12,7 @@ use crate::backlog::Backlog;
 use crate::kind::Kind;
 use crate::parcel::Parcel;
 use crate::refusals::Refusal;
-use crate::{Direction, Shared, canonical, lock};
+use crate::{Direction, Shared, canonical};
 
 /// Reading is far cheaper than parsing, and keeps the kernel's queue, which is not fair, short.
 const READS_A_TURN: usize = 1024;
@@ -79,7 +79,7 @@ impl Shared {
         if is_keep_alive {
             return;
         }
-        let (kind, now, mut guard) = (Kind::of_bytes(datagram), Instant::now(), lock(&self.guard));
+        let (kind, now, mut guard) = (Kind::of_bytes(datagram), Instant::now(), self.guard.lock());
         let account = guard.account(from.ip(), now);
         let verdict = guard.message(account, kind, now);
         drop(guard);

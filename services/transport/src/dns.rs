@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use hickory_resolver::TokioResolver;
@@ -10,10 +10,9 @@ use hickory_resolver::config::{NameServerConfig, ResolverConfig, ResolverOpts};
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::net::{DnsError, NetError};
 use hickory_resolver::proto::rr::{RData, RecordType};
+use parking_lot::Mutex;
 use tokio::sync::{Semaphore, watch};
 use tokio::time::{Instant, timeout, timeout_at};
-
-use crate::lock;
 
 const MAX_ENTRIES: usize = 65_536;
 const MAX_QUERIES: usize = 1024;
@@ -56,7 +55,7 @@ impl Dns {
 
     /// Begins a query, unless the answer is known or on its way.
     pub fn ask(self: &Arc<Self>, name: &str, kind: RecordType) {
-        let (key, now, mut cache) = (key(name, kind), Instant::now(), lock(&self.cache));
+        let (key, now, mut cache) = (key(name, kind), Instant::now(), self.cache.lock());
         if cache.len() >= MAX_ENTRIES && !cache.contains_key(&key) {
             forget_older_half(&mut cache);
         }
@@ -81,7 +80,7 @@ impl Dns {
     ) -> Arc<[RData]> {
         self.ask(name, kind);
         let key = key(name, kind);
-        let pending = lock(&self.cache).get(&key).and_then(|entry| {
+        let pending = self.cache.lock().get(&key).and_then(|entry| {
             let (began, ended) = entry.query.clone()?;
             let stale_at = entry.records.as_ref().map(|_| began + STALE_AFTER);
             Some((stale_at.map_or(deadline, |at| at.min(deadline)), ended))
@@ -89,7 +88,7 @@ impl Dns {
         if let Some((until, mut ended)) = pending {
             let _ = timeout_at(until, ended.changed()).await;
         }
-        let cache = lock(&self.cache);
+        let cache = self.cache.lock();
         cache
             .get(&key)
             .and_then(|entry| entry.records.clone())
@@ -99,7 +98,7 @@ impl Dns {
     async fn refresh(self: Arc<Self>, key: Key, _running: watch::Sender<()>) {
         let answer = timeout(QUERY_TIMEOUT, self.query(&key)).await;
         let answer = answer.unwrap_or(Err(NetError::Timeout));
-        let mut cache = lock(&self.cache);
+        let mut cache = self.cache.lock();
         let Some(entry) = cache.get_mut(&key) else {
             return;
         };

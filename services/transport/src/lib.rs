@@ -19,11 +19,12 @@ mod stream;
 
 use std::io;
 use std::net::SocketAddr;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use mayday_sip::{Hop, Message, Source, Transmit, Transport};
 use mayday_tls::Tls;
+use parking_lot::Mutex;
 use tokio::net::{TcpListener, UdpSocket};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -161,12 +162,12 @@ impl Sender {
 
     /// Whether the far end of this connection proved one of the trusted names.
     pub fn is_certified(&self, source: Source) -> bool {
-        source.transport == Transport::Tls && lock(&self.0.connections).is_certified(source)
+        source.transport == Transport::Tls && self.0.connections.lock().is_certified(source)
     }
 
     /// How many are open, whichever side opened them.
     pub fn connections(&self) -> usize {
-        lock(&self.0.connections).count()
+        self.0.connections.lock().count()
     }
 
     /// How often each limit has been met, or each fault seen, since the start.
@@ -181,7 +182,11 @@ impl Shared {
         let mut parcel = Parcel::new(bytes, branch.zip(undelivered.cloned()));
         if let Some(address) = to.flow {
             let transport = to.transport;
-            match lock(&self.connections).send_on(Source { transport, address }, parcel) {
+            match self
+                .connections
+                .lock()
+                .send_on(Source { transport, address }, parcel)
+            {
                 Ok(()) => return,
                 Err(refused) => parcel = refused,
             }
@@ -191,7 +196,7 @@ impl Shared {
         };
         let address = canonical(SocketAddr::new(ip, to.port));
         if !parcel.is_response() {
-            lock(&self.guard).befriend(address.ip(), Instant::now());
+            self.guard.lock().befriend(address.ip(), Instant::now());
         }
         if to.name.is_some() && parcel.is_awaited() {
             self.locator.asked(address);
@@ -236,8 +241,4 @@ impl Shared {
 fn canonical(mut address: SocketAddr) -> SocketAddr {
     address.set_ip(address.ip().to_canonical());
     address
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

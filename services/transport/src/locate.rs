@@ -2,12 +2,13 @@
 
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use hickory_resolver::proto::rr::rdata::SRV;
 use hickory_resolver::proto::rr::{RData, RecordType};
 use mayday_sip::{Hop, Lookup, Transport};
+use parking_lot::Mutex;
 use rand::{Rng, RngExt};
 use tokio::sync::Semaphore;
 use tokio::time::Instant;
@@ -15,7 +16,7 @@ use tokio::time::Instant;
 use crate::dns::Dns;
 use crate::parcel::Parcel;
 use crate::refusals::Refusal;
-use crate::{Settings, Shared, lock};
+use crate::{Settings, Shared};
 
 const MAX_TARGETS: usize = 16;
 const MAX_WAITING: usize = 8192;
@@ -78,7 +79,7 @@ impl Locator {
     }
 
     pub fn asked(&self, target: SocketAddr) {
-        let mut unanswered = lock(&self.unanswered);
+        let mut unanswered = self.unanswered.lock();
         unanswered.retain(|_, since| since.elapsed() < SUSPECT.end);
         if unanswered.len() < MAX_SUSPECTS {
             unanswered.entry(target).or_insert_with(Instant::now);
@@ -86,7 +87,7 @@ impl Locator {
     }
 
     pub fn heard(&self, target: SocketAddr) {
-        lock(&self.unanswered).remove(&target);
+        self.unanswered.lock().remove(&target);
     }
 
     pub async fn locate(&self, hop: &Hop) -> Vec<Hop> {
@@ -100,7 +101,7 @@ impl Locator {
         if targets.is_empty() {
             targets = self.targets(hop, [8; 3].map(eighths)).await;
         }
-        let unanswered = lock(&self.unanswered);
+        let unanswered = self.unanswered.lock();
         targets.sort_by_key(|(_, address)| {
             let since = unanswered.get(address);
             since.is_some_and(|since| SUSPECT.contains(&since.elapsed()))

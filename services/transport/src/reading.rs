@@ -15,7 +15,7 @@ use crate::kind::Kind;
 use crate::parcel::Parcel;
 use crate::refusals::Refusal;
 use crate::stream::Link;
-use crate::{Direction, Shared, lock};
+use crate::{Direction, Shared};
 
 /// RFC 5626 4.4.1.
 const PONG_TIMEOUT: Duration = Duration::from_secs(10);
@@ -176,7 +176,7 @@ impl<'a> Reader<'a> {
             Frame::Message(message) => Kind::of(message),
             _ => Kind::Other,
         };
-        let (now, mut guard) = (self.heard_at.into_std(), lock(&shared.guard));
+        let (now, mut guard) = (self.heard_at.into_std(), shared.guard.lock());
         if self.link.connection.is_certified.load(Relaxed) {
             guard.befriend(peer.address.ip(), now);
         }
@@ -221,7 +221,7 @@ impl<'a> Reader<'a> {
             && parameter(via, "alias").is_some()
         {
             let port = request.way_back(connection.peer).port;
-            lock(&self.link.shared.connections).alias(connection, port);
+            self.link.shared.connections.lock().alias(connection, port);
         }
     }
 
@@ -242,7 +242,7 @@ impl<'a> Reader<'a> {
         }
         let (ip, mut guard) = (
             self.link.connection.peer.address.ip(),
-            lock(&self.link.shared.guard),
+            self.link.shared.guard.lock(),
         );
         let now = self.heard_at.into_std();
         let (account, before) = self.held.unwrap_or_else(|| (guard.account(ip, now), 0));

@@ -2,12 +2,13 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use mayday_sip::{Hop, Source, Transport};
 use mayday_tls::rustls::CommonState;
+use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{timeout, timeout_at};
@@ -17,7 +18,7 @@ use crate::guard::Account;
 use crate::parcel::Parcel;
 use crate::reading::Reader;
 use crate::refusals::Refusal;
-use crate::{Direction, Shared, canonical, lock, sockets};
+use crate::{Direction, Shared, canonical, sockets};
 
 /// A thousand INVITEs with their data, while the connection is being made.
 const QUEUE_BYTES: usize = 16 << 20;
@@ -42,9 +43,9 @@ pub(crate) struct Link {
 
 impl Drop for Link {
     fn drop(&mut self) {
-        lock(&self.shared.connections).remove(&self.connection);
+        self.shared.connections.lock().remove(&self.connection);
         if let Some(account) = self.account {
-            lock(&self.shared.guard).disconnect(account);
+            self.shared.guard.lock().disconnect(account);
         }
     }
 }
@@ -58,7 +59,7 @@ impl Shared {
                     if let Some(account) = self.admit(address) {
                         let (link, queue) =
                             self.link(Source { transport, address }, None, Some(account));
-                        lock(&self.connections).insert(&link.connection);
+                        self.connections.lock().insert(&link.connection);
                         tokio::spawn(link.answer(stream, queue));
                     }
                 }
@@ -71,7 +72,7 @@ impl Shared {
     }
 
     fn admit(&self, peer: SocketAddr) -> Option<Account> {
-        let (now, mut guard) = (Instant::now(), lock(&self.guard));
+        let (now, mut guard) = (Instant::now(), self.guard.lock());
         let account = guard.account(peer.ip(), now);
         let verdict = guard.connect(account, now);
         drop(guard);
@@ -106,7 +107,7 @@ impl Shared {
     pub(crate) fn send_on_stream(self: &Arc<Self>, address: SocketAddr, to: Hop, parcel: Parcel) {
         let (transport, name) = (to.transport, to.name.unwrap_or(to.host));
         let peer = Source { transport, address };
-        let mut connections = lock(&self.connections);
+        let mut connections = self.connections.lock();
         if let Some(connection) = connections.leading_to(peer, &name, &self.tls) {
             drop(connections);
             if connection.send(parcel).is_err() {
@@ -223,7 +224,9 @@ impl Link {
             if matches!(self.account, Some(Account::Stranger(_))) {
                 self.connection.widen(QUEUE_BYTES - STRANGERS_QUEUE_BYTES);
             }
-            lock(guard).befriend(self.connection.peer.address.ip(), Instant::now());
+            guard
+                .lock()
+                .befriend(self.connection.peer.address.ip(), Instant::now());
         }
         let _ = self.connection.certificate.set(certificate.to_vec());
     }
@@ -253,7 +256,8 @@ impl Link {
 
     /// The peer has been heard, so what was written has reached it.
     pub fn confirm(&self) {
-        lock(&self.unconfirmed)
+        self.unconfirmed
+            .lock()
             .drain(..)
             .for_each(Parcel::delivered);
     }
@@ -312,7 +316,7 @@ impl Link {
                     &parcel.bytes,
                 );
             }
-            let mut unconfirmed = lock(&self.unconfirmed);
+            let mut unconfirmed = self.unconfirmed.lock();
             if parcel.is_awaited() && unconfirmed.len() < MAX_UNCONFIRMED {
                 parcel.bytes = bytes::Bytes::new();
                 unconfirmed.push(parcel);

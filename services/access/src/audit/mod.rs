@@ -7,19 +7,18 @@ mod visit;
 use std::hash::Hash;
 use std::net::IpAddr;
 use std::path::Path;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use axum::http::StatusCode;
 use jiff::Timestamp;
 use mayday_store::{AuditFilter, AuditRow, Database, StoreError};
+use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 use self::journal::Journal;
 use self::repeats::Repeats;
 pub use self::visit::{Note, Visit};
-use crate::lock;
 use crate::rounds::Rounds;
 
 /// The actor of a request that showed nothing valid. No name has brackets.
@@ -104,7 +103,7 @@ impl Log {
     }
 
     pub fn record(&self, entry: Entry) {
-        let mut queue = lock(&self.queue);
+        let mut queue = self.queue.lock();
         if queue.len() < MAX_QUEUED {
             queue.push(entry.into_row(&self.node));
             self.queued.notify_one();
@@ -124,7 +123,7 @@ impl Log {
             row.status,
             subject,
         );
-        if lock(&self.repeats).is_new(key, Instant::now()) {
+        if self.repeats.lock().is_new(key, Instant::now()) {
             self.record(entry);
         }
     }
@@ -133,7 +132,7 @@ impl Log {
     pub fn record_knock(&self, entry: Entry, reason: &str) -> bool {
         let row = &entry.0;
         let key = (&row.actor, &row.source, &row.action, row.status, reason);
-        let is_new = lock(&self.repeats).is_new_stranger(key, Instant::now());
+        let is_new = self.repeats.lock().is_new_stranger(key, Instant::now());
         if is_new {
             self.record(entry);
         }
@@ -176,7 +175,7 @@ impl Log {
     /// Moves the queue to the journal, if it will have it.
     async fn spill(&self) -> bool {
         let mut journal = self.journal.lock().await;
-        let entries = std::mem::take(&mut *lock(&self.queue));
+        let entries = std::mem::take(&mut *self.queue.lock());
         let is_kept = entries.is_empty() || journal.append(&entries).await;
         self.settle(entries, is_kept);
         is_kept
@@ -185,7 +184,7 @@ impl Log {
     /// Puts back what was taken from the queue and not kept.
     fn settle(&self, entries: Vec<AuditRow>, is_kept: bool) {
         if !is_kept {
-            let mut queue = lock(&self.queue);
+            let mut queue = self.queue.lock();
             queue.splice(..0, entries);
             queue.truncate(MAX_QUEUED);
         } else if !entries.is_empty() {
@@ -195,7 +194,7 @@ impl Log {
 
     async fn drain(&self) -> Result<(), StoreError> {
         if !self.spill().await {
-            let entries = std::mem::take(&mut *lock(&self.queue));
+            let entries = std::mem::take(&mut *self.queue.lock());
             let outcome = self.database.append_audit(&entries).await;
             self.settle(entries, outcome.is_ok());
             outcome?;

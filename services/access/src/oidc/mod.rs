@@ -6,16 +6,17 @@
 mod claims;
 mod client;
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
+use parking_lot::Mutex;
 use reqwest::Url;
 use serde::Deserialize;
 
 use self::claims::Claims;
 use self::client::Client;
-use crate::{AccessError, OidcSettings, Role, Settings, lock, secret};
+use crate::{AccessError, OidcSettings, Role, Settings, secret};
 
 const DISCOVERY_LASTS: Duration = Duration::from_secs(60);
 
@@ -239,7 +240,7 @@ impl Provider {
     }
 
     async fn discover(&self) -> Result<Arc<Metadata>, Failure> {
-        let known = lock(&self.discovered).clone();
+        let known = self.discovered.lock().clone();
         if let Some((_, metadata)) = known.filter(|(at, _)| at.elapsed() < DISCOVERY_LASTS) {
             return Ok(metadata);
         }
@@ -251,7 +252,7 @@ impl Provider {
             return Err(invalid(format!("it calls itself {:?}", metadata.issuer)));
         }
         let metadata = Arc::new(metadata);
-        *lock(&self.discovered) = Some((Instant::now(), metadata.clone()));
+        *self.discovered.lock() = Some((Instant::now(), metadata.clone()));
         Ok(metadata)
     }
 }

@@ -1,16 +1,16 @@
 //! Taking the voices off a mixer. This runs on a media thread, and does little more than copy.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use jiff::Timestamp;
 use mayday_media::{Codec, Encoder, Routing, Voice};
 use mayday_store::{ArchiveKind, Piece};
+use parking_lot::Mutex;
 
 use super::{FRAMES_A_PIECE, Label, Speaker, frame_at, time_of};
 use crate::inbox::Inbox;
-use crate::lock;
 
 /// A late tick is made up for by the next ones. Beyond this, audio was missed or the clock was set.
 const MAX_DRIFT_FRAMES: i64 = 10;
@@ -58,7 +58,7 @@ impl Recorder {
     /// Says who is on each leg. A leg that is not named is not recorded.
     pub fn name(&self, speakers: impl IntoIterator<Item = (u32, Speaker)>) {
         let speakers = speakers.into_iter().collect();
-        *lock(&self.0.speakers) = speakers;
+        *self.0.speakers.lock() = speakers;
     }
 
     pub fn deck(&self) -> Deck {
@@ -71,7 +71,7 @@ impl Recorder {
     }
 
     fn begin(&self, leg: u32, rate: Option<u32>, frame: i64) -> Option<Take> {
-        let speaker = lock(&self.0.speakers).get(&leg)?.clone();
+        let speaker = self.0.speakers.lock().get(&leg)?.clone();
         Some(Take {
             leg,
             label: Label { speaker, rate },

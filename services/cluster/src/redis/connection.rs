@@ -15,7 +15,7 @@ use super::{
     CONNECT_DEADLINE, REPLY_DEADLINE, Redis, connection_config, script,
     url::{Address, Layout},
 };
-use crate::{backend::Failure, node::lock};
+use crate::backend::Failure;
 
 /// Opened when needed, and closed by any failure, so that no request is ever repeated unseen.
 pub(crate) struct Connection {
@@ -152,7 +152,7 @@ impl Connection {
     async fn connect(&mut self) -> Result<Open, Failure> {
         let known = timeout(CONNECT_DEADLINE, self.master.wait_for(Option::is_some)).await;
         let Some(address) = known.ok().and_then(|master| master.ok()?.clone()) else {
-            let reason = lock(&self.redis.search_error).clone();
+            let reason = self.redis.search_error.lock().clone();
             let reason = format!(
                 "no master is known: {}",
                 reason.as_deref().unwrap_or("no answer")

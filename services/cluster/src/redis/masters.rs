@@ -21,7 +21,6 @@ use super::{
     script::Fields,
     url::{Address, Layout, Login},
 };
-use crate::node::lock;
 
 /// Sentinels are asked even while all is well: in a planned failover the old master goes on
 /// taking writes for some seconds.
@@ -52,7 +51,7 @@ impl Redis {
                                 .follow_sentinel(&sentinel, &name, &login, &newest)
                                 .await
                             {
-                                *lock(&redis.search_error) = Some(redis.describe(&sentinel, error));
+                                *redis.search_error.lock() = Some(redis.describe(&sentinel, error));
                             }
                             sleep(POLL).await;
                         }
@@ -154,7 +153,7 @@ impl Redis {
                                 }
                             }
                         }
-                        Err(error) => *lock(&self.search_error) = Some(error),
+                        Err(error) => *self.search_error.lock() = Some(error),
                     }
                 }
             }

@@ -5,11 +5,10 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::net::{IpAddr, Ipv6Addr};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use tokio::sync::oneshot;
-
-use crate::sync::lock;
 
 pub struct Places {
     most: usize,
@@ -54,7 +53,7 @@ impl Places {
                 Holder::Network(Ipv6Addr::from_bits(peer.to_bits() >> 64 << 64).into())
             }
         };
-        let mut table = lock(&self.table);
+        let mut table = self.table.lock();
         if table.taken >= self.most {
             let (other, oldest) = table.to_give_way(holder)?;
             table.free(other, oldest);
@@ -101,7 +100,7 @@ impl Place {
 
 impl Drop for Place {
     fn drop(&mut self) {
-        lock(&self.places.table).free(self.holder, self.number);
+        self.places.table.lock().free(self.holder, self.number);
     }
 }
 
@@ -133,7 +132,7 @@ mod tests {
         assert!(crowd(11).is_none());
 
         held.clear();
-        let table = lock(&places.table);
+        let table = places.table.lock();
         assert_eq!((table.taken, table.held.len()), (0, 0));
     }
 

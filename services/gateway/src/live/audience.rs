@@ -1,14 +1,14 @@
 //! Who holds a stream on this node.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
+use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 use crate::clock;
-use crate::sync::lock;
 
 const MAX_STREAMS: usize = 2048;
 const MAX_STREAMS_EACH: usize = 64;
@@ -44,7 +44,7 @@ pub enum Full {
 
 impl Audience {
     pub fn join(self: &Arc<Self>, name: &str, is_person: bool) -> Result<Seat, Full> {
-        let mut listeners = lock(&self.listeners);
+        let mut listeners = self.listeners.lock();
         if listeners
             .values()
             .map(|listener| listener.streams)
@@ -87,7 +87,7 @@ impl Audience {
     }
 
     fn with_present<T>(&self, look: impl FnOnce(&HashMap<String, Listener>) -> T) -> T {
-        let mut listeners = lock(&self.listeners);
+        let mut listeners = self.listeners.lock();
         listeners
             .retain(|_, listener| listener.streams > 0 || listener.last_left.elapsed() < LINGER);
         look(&listeners)
@@ -96,7 +96,7 @@ impl Audience {
 
 impl Drop for Seat {
     fn drop(&mut self) {
-        if let Some(listener) = lock(&self.audience.listeners).get_mut(&self.name) {
+        if let Some(listener) = self.audience.listeners.lock().get_mut(&self.name) {
             listener.streams -= 1;
             listener.last_left = Instant::now();
         }

@@ -1,15 +1,15 @@
 //! What this node's cases have done of late, kept only while some node asks for it.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use mayday_store::{EventWrite, StoredEvent};
+use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 use super::peers::ShownCase;
 use crate::node::{Handle, without_blocks};
-use crate::sync::lock;
 
 /// A follower that falls further behind than either of these starts afresh.
 const KEPT_FOR: Duration = Duration::from_secs(10);
@@ -66,7 +66,7 @@ impl Journal {
     }
 
     fn add(&self, entry: impl FnOnce() -> (Subject, Vec<StoredEvent>)) {
-        let mut log = lock(&self.log);
+        let mut log = self.log.lock();
         if log.last_asked.is_none() {
             log.first += 1;
             return;
@@ -86,7 +86,7 @@ impl Journal {
     }
 
     pub(super) fn expire(&self) {
-        let mut log = lock(&self.log);
+        let mut log = self.log.lock();
         log.last_asked.take_if(|at| at.elapsed() > KEPT_FOR);
         let is_unwanted = log.last_asked.is_none();
         while log
@@ -100,7 +100,7 @@ impl Journal {
 
     /// Starts keeping changes, and returns the number that the next will have.
     pub(super) fn open(&self) -> u64 {
-        let mut log = lock(&self.log);
+        let mut log = self.log.lock();
         log.last_asked = Some(Instant::now());
         log.end()
     }
@@ -112,7 +112,7 @@ impl Journal {
         if self.open() == from {
             let _ = tokio::time::timeout(patience, grew).await;
         }
-        let log = lock(&self.log);
+        let log = self.log.lock();
         let passed = usize::try_from(from.checked_sub(log.first)?).ok()?;
         Some(log.entries.iter().skip(passed).cloned().collect())
     }

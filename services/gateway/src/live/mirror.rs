@@ -1,15 +1,15 @@
 //! This node's picture of every open case, and the queue of changes to it.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
 use mayday_cluster::NodeId;
+use parking_lot::Mutex;
 use tokio::sync::{Notify, broadcast};
 
 use super::peers::{Batch, ShownCase};
-use crate::sync::lock;
 
 /// A listener that is this many changes behind starts afresh.
 const QUEUE: usize = 2048;
@@ -106,7 +106,7 @@ impl Mirror {
     }
 
     fn try_snapshot(&self) -> Option<Snapshot> {
-        let picture = lock(&self.picture);
+        let picture = self.picture.lock();
         let open = picture.cases.iter().filter(|(_, held)| held.case.is_open);
         Some(Snapshot {
             partial: picture.partial?,
@@ -120,7 +120,7 @@ impl Mirror {
 
     /// Starts a new picture, unless `is_wanted`. Returns whether it did.
     pub fn clear_unless(&self, is_wanted: impl FnOnce() -> bool) -> bool {
-        let mut picture = lock(&self.picture);
+        let mut picture = self.picture.lock();
         let is_unwanted = !is_wanted();
         if is_unwanted {
             *picture = Picture::default();
@@ -137,11 +137,11 @@ impl Mirror {
     }
 
     pub fn ping(&self) {
-        self.queue(&lock(&self.picture), What::Ping);
+        self.queue(&self.picture.lock(), What::Ping);
     }
 
     pub fn set_sources(&self, members: &HashSet<NodeId>) {
-        let picture = &mut *lock(&self.picture);
+        let picture = &mut *self.picture.lock();
         let before = picture.sources.len();
         picture.sources.retain(|source, _| members.contains(source));
         picture.has_gap |= picture.sources.len() < before;
@@ -154,7 +154,7 @@ impl Mirror {
     }
 
     pub fn set_source(&self, source: &NodeId, state: Source) {
-        let picture = &mut *lock(&self.picture);
+        let picture = &mut *self.picture.lock();
         picture.has_gap |= state != Source::Silent && !picture.is_in_step(Some(source));
         if let Some(known) = picture.sources.get_mut(source) {
             *known = state;
@@ -162,7 +162,7 @@ impl Mirror {
     }
 
     pub fn has_tried_all(&self) -> bool {
-        let picture = lock(&self.picture);
+        let picture = self.picture.lock();
         picture
             .sources
             .values()
@@ -171,7 +171,7 @@ impl Mirror {
 
     /// The names of the nodes that need no database to speak for them.
     pub fn in_step(&self) -> HashSet<String> {
-        let picture = lock(&self.picture);
+        let picture = self.picture.lock();
         let sources = picture
             .sources
             .keys()
@@ -181,7 +181,7 @@ impl Mirror {
 
     /// The open cases that have not changed since `quiet_since`, or whose node is out of step.
     pub fn unconfirmed(&self, quiet_since: Timestamp) -> Vec<(String, u64)> {
-        let picture = lock(&self.picture);
+        let picture = self.picture.lock();
         let is_doubtful = |held: &&Held| {
             held.changed_at < quiet_since || !picture.is_in_step(held.source.as_ref())
         };
@@ -192,7 +192,7 @@ impl Mirror {
     }
 
     pub fn take(&self, source: &NodeId, batch: Batch, now: Timestamp) {
-        let picture = &mut *lock(&self.picture);
+        let picture = &mut *self.picture.lock();
         for case in batch.cases {
             self.put(picture, case, Some(source), now);
         }
@@ -203,7 +203,7 @@ impl Mirror {
 
     /// The database's copy is older than what a node in step has said.
     pub fn take_stored(&self, case: ShownCase, now: Timestamp) {
-        let picture = &mut *lock(&self.picture);
+        let picture = &mut *self.picture.lock();
         let held = picture.cases.get(&case.id);
         if !held.is_some_and(|held| picture.is_in_step(held.source.as_ref())) {
             self.put(picture, case, None, now);
@@ -212,7 +212,7 @@ impl Mirror {
 
     /// A case that closed out of sight, unless there has been news of it since `asked_at`.
     pub fn take_closed(&self, case: ShownCase, asked_at: Timestamp) {
-        let picture = &mut *lock(&self.picture);
+        let picture = &mut *self.picture.lock();
         if picture
             .cases
             .get(&case.id)
@@ -244,7 +244,7 @@ impl Mirror {
     /// Tells the listeners of a gap or a change in `partial`, and only then moves the position on.
     /// `sees_all` says that the sources are all the nodes that there are.
     pub fn settle(&self, sees_all: bool, has_database: bool, now: Timestamp) {
-        let picture = &mut *lock(&self.picture);
+        let picture = &mut *self.picture.lock();
         let is_first = picture.partial.is_none();
         let is_missed =
             |source: &Source| *source == Source::Silent || is_first && *source == Source::Untried;

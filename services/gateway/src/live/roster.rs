@@ -1,17 +1,16 @@
 //! How each node is, and which advisors are present on any of them.
 
 use std::collections::{BTreeMap, HashSet};
-use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use mayday_cluster::Member;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::peers::{Question, ask_all};
 use crate::node::Node;
-use crate::sync::lock;
 
 /// How long a node that vanished without draining stays on the board.
 const MISSED_FOR: Duration = Duration::from_secs(600);
@@ -83,7 +82,7 @@ pub struct Survey {
 
 impl Roster {
     pub fn note(&self, members: &[Member]) {
-        let mut seen = lock(&self.0);
+        let mut seen = self.0.lock();
         seen.retain(|_, at| at.elapsed() < MISSED_FOR);
         for member in members {
             if member.draining {
@@ -144,7 +143,7 @@ pub async fn survey(node: &Node) -> Survey {
         ..Survey::default()
     };
     let (mut nodes, mut advisors, mut taken) = (BTreeMap::new(), BTreeMap::new(), Vec::new());
-    let mut expected: Vec<String> = lock(&node.live.roster.0).keys().cloned().collect();
+    let mut expected: Vec<String> = node.live.roster.0.lock().keys().cloned().collect();
     for (peer, report) in answers {
         let Some(report) = report else {
             survey.partial = true;

@@ -9,17 +9,17 @@ mod voice;
 
 use std::io::ErrorKind;
 use std::net::{IpAddr, SocketAddr, UdpSocket};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
 
 use mayday_room::{Counters, Identity};
+use parking_lot::Mutex;
 
 pub use room::Room;
 pub use voice::Voice;
 
 use crate::config::Media;
 use crate::error::{Context, Result};
-use crate::sync::lock;
 use thread::Thread;
 
 pub struct Engine {
@@ -75,7 +75,7 @@ impl Engine {
 
     /// The packets that were dropped since the node started.
     pub fn counters(&self) -> Counters {
-        *lock(&self.counters)
+        *self.counters.lock()
     }
 
     /// Ports are taken in turn, so that one call's stray packets don't reach the next.

@@ -1,7 +1,7 @@
 //! A case's handle on its media.
 
 use std::net::{IpAddr, SocketAddr};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
@@ -11,12 +11,12 @@ use mayday_case::{LegId, LegView};
 use mayday_media::PartyId;
 use mayday_room::{Browser, Event, Fingerprint, Kind, OfferError, Port};
 use mio::Token;
+use parking_lot::Mutex;
 
 use super::Engine;
 use super::mixer::{Mixer, Notify};
 use super::socket::Socket;
 use super::thread::Thread;
-use crate::sync::lock;
 
 /// Dropping it closes the ports, and tells the parties nothing.
 pub struct Room {
@@ -68,13 +68,13 @@ impl Room {
     }
 
     fn with_mixer<T>(&self, act: impl FnOnce(&mut Mixer) -> T) -> Option<T> {
-        (self.running.as_ref()).map(|running| act(&mut lock(&running.mixer)))
+        (self.running.as_ref()).map(|running| act(&mut running.mixer.lock()))
     }
 
     pub fn close(&mut self, leg: LegId) {
         let is_empty = self.with_mixer(|mixer| {
             mixer.with_io(|room, io| room.leave(PartyId(leg.0), io));
-            *lock(&self.engine.counters) += mixer.room.take_counters();
+            *self.engine.counters.lock() += mixer.room.take_counters();
             mixer.sockets.retain(|socket| socket.port.party.0 != leg.0);
             mixer.sockets.is_empty()
         });
@@ -123,7 +123,7 @@ impl Room {
         join: impl FnOnce(&mut mayday_room::Room),
     ) -> Option<()> {
         let running = self.run()?;
-        let mut mixer = lock(&running.mixer);
+        let mut mixer = running.mixer.lock();
         for socket in sockets.iter_mut().filter(|socket| socket.is_watched) {
             let watched = running.thread.watch(&mut socket.udp, running.token);
             (watched.inspect_err(|error| tracing::error!(%error, "cannot watch a media port")))

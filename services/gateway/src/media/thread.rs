@@ -5,15 +5,15 @@
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use mayday_media::TICK;
 use mayday_room::Counters;
 use mio::{Events, Interest, Poll, Registry, Token};
+use parking_lot::Mutex;
 
 use super::mixer::{Mixer, Tick};
-use crate::sync::lock;
 
 /// After a longer stall the missed audio is given up, since sending it would only add delay.
 const MAX_TICKS_BEHIND: u32 = 5;
@@ -50,12 +50,12 @@ impl Thread {
     }
 
     pub fn load(&self) -> usize {
-        lock(&self.rooms).len()
+        self.rooms.lock().len()
     }
 
     pub fn enlist(&self, mixer: &Arc<Mutex<Mixer>>) -> Token {
         let token = Token(self.next_token.fetch_add(1, Ordering::Relaxed));
-        lock(&self.rooms).insert(token, Arc::downgrade(mixer));
+        self.rooms.lock().insert(token, Arc::downgrade(mixer));
         token
     }
 
@@ -84,11 +84,13 @@ fn run(
             return;
         };
         for event in &ready {
-            let mixer = lock(&thread.rooms)
+            let mixer = thread
+                .rooms
+                .lock()
                 .get(&event.token())
                 .and_then(Weak::upgrade);
             if let Some(mixer) = mixer {
-                guard(|| lock(&mixer).read_watched(&mut buffer));
+                guard(|| mixer.lock().read_watched(&mut buffer));
             }
         }
         if Instant::now() < due {
@@ -97,7 +99,9 @@ fn run(
         let now = crate::clock::now();
         let stalled = due.elapsed() > TICK * MAX_TICKS_BEHIND;
         due = (if stalled { Instant::now() } else { due }) + TICK;
-        lock(&thread.rooms)
+        thread
+            .rooms
+            .lock()
             .retain(|_, room| room.upgrade().map(|mixer| live.push(mixer)).is_some());
         if stalled || !holds_lease() {
             doubted = Instant::now();
@@ -109,9 +113,9 @@ fn run(
         };
         let mut dropped = Counters::default();
         for mixer in live.drain(..) {
-            guard(|| dropped += lock(&mixer).tick(tick, &mut buffer));
+            guard(|| dropped += mixer.lock().tick(tick, &mut buffer));
         }
-        *lock(counters) += dropped;
+        *counters.lock() += dropped;
     }
 }
 

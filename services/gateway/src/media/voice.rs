@@ -1,15 +1,14 @@
 //! Words to clips that the mixer can play.
 
 use std::collections::HashMap;
-use std::sync::Mutex;
 
 use mayday_announcement::Utterance;
 use mayday_media::Clip;
 use mayday_speech::Synthesizer;
+use parking_lot::Mutex;
 
 use crate::config::Config;
 use crate::error::{Context, Result};
-use crate::sync::lock;
 
 pub struct Voice {
     synthesizer: Synthesizer,
@@ -38,7 +37,7 @@ impl Voice {
 
     pub async fn clip(&self, utterance: Utterance, is_prompt: bool) -> Result<Clip> {
         let key = (utterance.language, utterance.text);
-        if let Some(clip) = lock(&self.prompts).get(&key) {
+        if let Some(clip) = self.prompts.lock().get(&key) {
             return Ok(clip.clone());
         }
         let speech = self.synthesizer.speak(&key.0, &key.1).await;
@@ -49,7 +48,7 @@ impl Voice {
             .await
             .at("resampling")?;
         if is_prompt {
-            lock(&self.prompts).insert(key, clip.clone());
+            self.prompts.lock().insert(key, clip.clone());
         }
         Ok(clip)
     }

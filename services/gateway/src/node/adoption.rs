@@ -1,19 +1,19 @@
 //! Taking on cases that another node, or an earlier run of this one, left behind.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_call::Call;
 use mayday_cluster::Notice;
 use mayday_store::StoreError;
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
 use super::Node;
 use super::owner::{Mail, Owner};
-use crate::sync::lock;
 
 const RESCUE_EVERY: Duration = Duration::from_secs(2);
 
@@ -23,7 +23,7 @@ pub struct Unrestorable(Mutex<HashSet<String>>);
 
 impl Unrestorable {
     pub fn any(&self) -> bool {
-        !lock(&self.0).is_empty()
+        !self.0.lock().is_empty()
     }
 }
 
@@ -88,7 +88,7 @@ impl Node {
     }
 
     pub(super) fn give_up_on(&self, case: &str) {
-        lock(&self.unrestorable.0).insert(case.to_owned());
+        self.unrestorable.0.lock().insert(case.to_owned());
     }
 
     pub(super) async fn keep_rescuing(self: Arc<Self>) {
@@ -114,7 +114,7 @@ impl Node {
     fn is_unclaimed(&self, case: &str) -> bool {
         !self.is_draining()
             && self.cases.get(case).is_none()
-            && !lock(&self.unrestorable.0).contains(case)
+            && !self.unrestorable.0.lock().contains(case)
     }
 
     /// The live store also remembers what has ended since the database was read.

@@ -2,15 +2,15 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tokio::task::AbortHandle;
 
 use super::owner::Mail;
 use super::record::Listing;
-use crate::sync::lock;
 
 /// Enough for an advisor to follow a call while the database is away.
 const RECENT_EVENTS: usize = 200;
@@ -70,12 +70,12 @@ impl Handle {
     }
 
     pub fn listing(&self) -> Option<Arc<Listing>> {
-        lock(&self.shown).listing.clone()
+        self.shown.lock().listing.clone()
     }
 
     /// Without their blocks.
     pub fn events_since(&self, since: jiff::Timestamp) -> Vec<mayday_store::StoredEvent> {
-        let events = &lock(&self.shown).events;
+        let events = &self.shown.lock().events;
         events
             .iter()
             .filter(|event| event.at >= since)
@@ -84,7 +84,7 @@ impl Handle {
     }
 
     pub(super) fn show_event(&self, event: mayday_store::StoredEvent) {
-        let events = &mut lock(&self.shown).events;
+        let events = &mut self.shown.lock().events;
         if events.len() >= RECENT_EVENTS {
             events.pop_front();
         }
@@ -102,12 +102,12 @@ fn count(total: &AtomicUsize, flag: &mut bool, value: bool) {
 
 impl Cases {
     pub fn get(&self, id: &str) -> Option<Arc<Handle>> {
-        lock(&self.index).by_id.get(id).cloned()
+        self.index.lock().by_id.get(id).cloned()
     }
 
     /// The cases that go by any of these names, the newest first.
     pub fn find(&self, keys: &[String]) -> Vec<String> {
-        let index = lock(&self.index);
+        let index = self.index.lock();
         let mut ids: Vec<String> = keys
             .iter()
             .filter_map(|key| index.by_key.get(key))
@@ -120,11 +120,11 @@ impl Cases {
     }
 
     pub fn all(&self) -> Vec<Arc<Handle>> {
-        lock(&self.index).by_id.values().cloned().collect()
+        self.index.lock().by_id.values().cloned().collect()
     }
 
     pub fn is_empty(&self) -> bool {
-        lock(&self.index).by_id.is_empty()
+        self.index.lock().by_id.is_empty()
     }
 
     /// How many have someone on the line, or are about to ring someone.
@@ -143,13 +143,13 @@ impl Cases {
             older.abort();
             self.withdraw(&older);
         }
-        lock(&self.index).by_id.insert(handle.id.clone(), handle);
+        self.index.lock().by_id.insert(handle.id.clone(), handle);
     }
 
     /// The case can no longer be found here. It counts as busy until it says otherwise.
     pub(super) fn withdraw(&self, handle: &Arc<Handle>) {
         self.set_keys(handle, Vec::new());
-        let mut index = lock(&self.index);
+        let mut index = self.index.lock();
         if index
             .by_id
             .get(&handle.id)
@@ -157,26 +157,26 @@ impl Cases {
         {
             index.by_id.remove(&handle.id);
         }
-        count(&self.alerts, &mut lock(&handle.shown).alert, false);
+        count(&self.alerts, &mut handle.shown.lock().alert, false);
     }
 
     pub(super) fn set_busy(&self, handle: &Handle, busy: bool) {
-        count(&self.busy, &mut lock(&handle.shown).busy, busy);
+        count(&self.busy, &mut handle.shown.lock().busy, busy);
     }
 
     pub(super) fn show(&self, handle: &Handle, listing: Arc<Listing>) {
-        let mut shown = lock(&handle.shown);
+        let mut shown = handle.shown.lock();
         count(&self.alerts, &mut shown.alert, listing.has_alert);
         shown.listing = Some(listing);
     }
 
     /// Whether they changed.
     pub(super) fn set_keys(&self, handle: &Handle, keys: Vec<String>) -> bool {
-        let old = std::mem::replace(&mut lock(&handle.shown).keys, keys.clone());
+        let old = std::mem::replace(&mut handle.shown.lock().keys, keys.clone());
         if old == keys {
             return false;
         }
-        let by_key = &mut lock(&self.index).by_key;
+        let by_key = &mut self.index.lock().by_key;
         for key in old {
             if by_key.get_mut(&key).is_some_and(|ids| {
                 ids.retain(|id| *id != handle.id);
@@ -197,7 +197,7 @@ impl Cases {
         let (calls, idle): (Vec<_>, Vec<_>) = self
             .all()
             .into_iter()
-            .partition(|handle| lock(&handle.shown).busy);
+            .partition(|handle| handle.shown.lock().busy);
         for handle in calls {
             handle.post(Mail::HandOver { waited });
             tokio::time::sleep(HAND_OVER_PACE).await;

@@ -1,19 +1,19 @@
 //! Hands each SIP message to its case, and answers those that have none.
 
 use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use mayday_call::{case_of_tag, merged_key};
 use mayday_cluster::AskError;
 use mayday_sip::{Headers, Message, Method, Request, Source, advertise, screen};
+use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
 use super::Node;
 use super::ask::Post;
 use super::owner::Mail;
-use crate::sync::lock;
 
 /// Longer than an INVITE is repeated (RFC 3261 17.1.1.2).
 const REMEMBERED_FOR: Duration = Duration::from_secs(40);
@@ -51,7 +51,7 @@ pub(super) fn invite_key(request: &Request) -> String {
 
 impl Invites {
     fn begin(&self, key: String) {
-        let (mut recent, now) = (lock(&self.0), Instant::now());
+        let (mut recent, now) = (self.0.lock(), Instant::now());
         let is_full = recent.expiry.len() >= MAX_INVITES;
         let mut excess = usize::from(is_full);
         while let Some((_, old)) = recent
@@ -66,7 +66,7 @@ impl Invites {
 
     /// With no case the INVITE was refused, and a repeat is judged afresh.
     pub(super) fn settle(&self, key: &str, case: Option<String>) {
-        let cases = &mut lock(&self.0).cases;
+        let cases = &mut self.0.lock().cases;
         match (case, cases.get_mut(key)) {
             (Some(case), Some(known)) => *known = Some(case),
             _ => drop(cases.remove(key)),
@@ -96,7 +96,9 @@ impl Node {
                     Method::Invite | Method::Cancel | Method::Ack
                 );
                 let known = is_of_invite.then(|| {
-                    lock(&self.invites.0)
+                    self.invites
+                        .0
+                        .lock()
                         .cases
                         .get(&invite_key(request))
                         .cloned()

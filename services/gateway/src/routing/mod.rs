@@ -6,15 +6,15 @@ pub mod probes;
 pub mod reload;
 
 use std::collections::HashSet;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use mayday_routing::lost::{Cache, Lookup};
 use mayday_routing::{Directory, Psap, Query, Route};
+use parking_lot::Mutex;
 
 use crate::clock;
 use crate::config::Config;
 use crate::error::Result;
-use crate::sync::lock;
 
 pub struct Router {
     directory: Mutex<Arc<Directory>>,
@@ -44,15 +44,15 @@ impl Router {
     }
 
     pub fn directory(&self) -> Arc<Directory> {
-        lock(&self.directory).clone()
+        self.directory.lock().clone()
     }
 
     pub fn refused_reload(&self) -> Option<String> {
-        lock(&self.refused).clone()
+        self.refused.lock().clone()
     }
 
     pub fn is_down(&self, psap: &Psap) -> bool {
-        lock(&self.down).contains(&psap.uri)
+        self.down.lock().contains(&psap.uri)
     }
 
     /// The route, unless a LoST server has to be asked first.
@@ -60,7 +60,7 @@ impl Router {
         match self.lookup(query) {
             None => Some(self.route_with(query, None)),
             Some(_) => {
-                let cached = lock(&self.cache).get(query, clock::now());
+                let cached = self.cache.lock().get(query, clock::now());
                 cached.map(|psap| self.route_with(query, Some(psap)))
             }
         }
@@ -77,7 +77,7 @@ impl Router {
         match client.find(lookup).await {
             Ok(mapping) => {
                 let route = self.route_with(query, Some(mapping.psap.clone()));
-                lock(&self.cache).insert(mapping, clock::now());
+                self.cache.lock().insert(mapping, clock::now());
                 (route, None)
             }
             Err(failure) => {

@@ -1,18 +1,18 @@
 //! OPTIONS probes, so that a call need not find out for itself that a PSAP is down.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_sip::{Io, Probe, Response, Unsent};
 use mayday_transport::Undelivered;
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
 use crate::clock;
 use crate::node::Node;
-use crate::sync::lock;
 
 const MAX_AT_ONCE: usize = 256;
 /// A PSAP that is down is looked at more often, since its calls are going elsewhere.
@@ -29,7 +29,7 @@ pub struct Probes(Mutex<HashMap<String, mpsc::Sender<Reply>>>);
 
 impl Probes {
     pub fn deliver(&self, tag: &str, response: &Response) {
-        if let Some(probe) = lock(&self.0).get(tag) {
+        if let Some(probe) = self.0.lock().get(tag) {
             let _ = probe.try_send(Reply::Response(response.clone()));
         }
     }
@@ -49,11 +49,11 @@ pub async fn run(node: Arc<Node>) {
             .filter(|_| directory.psaps().len() > 1)
             .map(|psap| psap.uri.clone())
             .collect();
-        lock(&node.router.down).retain(|uri| uris.contains(uri));
+        node.router.down.lock().retain(|uri| uris.contains(uri));
         if all_due <= Instant::now() {
             all_due = Instant::now() + interval;
         } else {
-            uris.clone_from(&lock(&node.router.down));
+            uris.clone_from(&node.router.down.lock());
         }
         let mut checks = JoinSet::new();
         for uri in uris {
@@ -70,7 +70,7 @@ pub async fn run(node: Arc<Node>) {
 /// It takes two failures in a row to send calls to another area's PSAP.
 async fn check(node: Arc<Node>, uri: String) {
     let is_up = probe(&node, &uri).await || probe(&node, &uri).await;
-    let mut down = lock(&node.router.down);
+    let mut down = node.router.down.lock();
     if if is_up {
         down.remove(&uri)
     } else {
@@ -93,7 +93,7 @@ async fn check(node: Arc<Node>, uri: String) {
 async fn probe(node: &Node, uri: &str) -> bool {
     let (mailbox, mut replies) = mpsc::channel(8);
     let tag = format!("probe{:016x}", rand::random::<u64>());
-    lock(&node.probes.0).insert(tag.clone(), mailbox.clone());
+    node.probes.0.lock().insert(tag.clone(), mailbox.clone());
     let undelivered: Undelivered =
         Arc::new(move |unsent| drop(mailbox.try_send(Reply::Undelivered(unsent))));
     let exchange = async {
@@ -116,7 +116,7 @@ async fn probe(node: &Node, uri: &str) -> bool {
     let is_up = tokio::time::timeout(node.config.routing.reach_timeout, exchange)
         .await
         .unwrap_or(false);
-    lock(&node.probes.0).remove(&tag);
+    node.probes.0.lock().remove(&tag);
     is_up
 }
 

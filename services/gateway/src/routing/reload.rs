@@ -17,7 +17,6 @@ use crate::clock;
 use crate::config::Config;
 use crate::error::{Context, Error, Result};
 use crate::node::Node;
-use crate::sync::lock;
 
 /// How long a start waits for the database's directory, which may hold edits that the file lacks.
 const START_PATIENCE: Duration = Duration::from_secs(5);
@@ -282,7 +281,7 @@ impl Keeper {
         );
         sha256.clone_into(&mut self.in_use);
         self.stored_fault = None;
-        let previous = std::mem::replace(&mut *lock(&node.router.directory), Arc::new(directory));
+        let previous = std::mem::replace(&mut *node.router.directory.lock(), Arc::new(directory));
         // Freeing a large one takes long enough to matter, so it is done outside the lock.
         tokio::task::spawn_blocking(move || drop(previous));
     }
@@ -296,6 +295,6 @@ impl Keeper {
 
     fn show_faults(&self, node: &Node) {
         let stored = self.stored_fault.as_ref().map(|(_, cause)| cause);
-        *lock(&node.router.refused) = self.file_fault.as_ref().or(stored).cloned();
+        *node.router.refused.lock() = self.file_fault.as_ref().or(stored).cloned();
     }
 }

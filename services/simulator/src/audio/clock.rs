@@ -1,14 +1,14 @@
 //! The one thread that moves the audio of every call in the process, apart from any runtime that
 //! a test may block. It ends with the last call.
 
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 use std::time::Instant;
 use std::{io, thread};
 
 use mayday_media::TICK;
+use parking_lot::Mutex;
 
 use super::Audio;
-use crate::lock;
 
 /// After a stall, no more than this many ticks are made up for.
 const MAX_BURST: u32 = 10;
@@ -17,7 +17,7 @@ const MAX_BURST: u32 = 10;
 static CALLS: Mutex<Vec<Weak<Audio>>> = Mutex::new(Vec::new());
 
 pub(super) fn drive(audio: &Arc<Audio>) -> io::Result<()> {
-    let mut calls = lock(&CALLS);
+    let mut calls = CALLS.lock();
     if calls.is_empty() {
         thread::Builder::new()
             .name("simulator-rtp".into())
@@ -34,7 +34,7 @@ fn run() {
         let due = 1 + next.elapsed().div_duration_f64(TICK) as u32;
         next += TICK * due;
         let calls = {
-            let mut calls = lock(&CALLS);
+            let mut calls = CALLS.lock();
             calls.retain(|call| call.strong_count() > 0);
             calls.clone()
         };

@@ -8,19 +8,20 @@ use std::collections::VecDeque;
 use std::f64::consts::TAU;
 use std::io;
 use std::net::{IpAddr, SocketAddr, UdpSocket};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use mayday_media::rtp::{Header, KeyReport, Packet};
 use mayday_media::{Clip, Conference, PartyId, Stream};
 use mayday_sip::sdp;
+use parking_lot::Mutex;
 
 pub(crate) use analysis::EVIDENCE;
 pub use recording::Recording;
 pub(crate) use recording::Tape;
 
 use crate::call::Record;
-use crate::{Error, Observation, lock};
+use crate::{Error, Observation};
 
 // These lie above most of the energy of speech, and away from the tones of keys, fax and modems.
 /// What a vehicle hums by default, in hertz.
@@ -108,7 +109,7 @@ impl Audio {
             receive: agreed.path.receive,
             ..Stream::default()
         };
-        let mut state = lock(&self.state);
+        let mut state = self.state.lock();
         if state.stream.remote != stream.remote {
             state.signalled_heard_at = None;
         }
@@ -118,7 +119,7 @@ impl Audio {
 
     pub fn say(&self, voice: &Voice) {
         let clip = match voice {
-            Voice::Silence => return lock(&self.state).mouth.stop(PEER),
+            Voice::Silence => return self.state.lock().mouth.stop(PEER),
             Voice::Tone(hertz) => {
                 // A whole number of cycles, so that it repeats without a click.
                 let length = if hertz.is_multiple_of(50) {
@@ -134,13 +135,14 @@ impl Audio {
             }
             Voice::Clip(clip) => clip.clone(),
         };
-        lock(&self.state)
+        self.state
+            .lock()
             .mouth
             .play(PEER, clip, Some(Duration::ZERO));
     }
 
     pub fn press(&self, keys: &str) -> Result<(), Error> {
-        let mut state = lock(&self.state);
+        let mut state = self.state.lock();
         let is_key = |key| {
             KeyReport {
                 key,
@@ -165,7 +167,7 @@ impl Audio {
 
     /// Takes what has arrived, and sends a packet for each tick that is due.
     fn run(&self, ticks: u32, buffer: &mut [u8]) {
-        let mut state = lock(&self.state);
+        let mut state = self.state.lock();
         // Audio that overtakes the answer waits in the socket until its codec is known.
         if state.stream.formats.is_empty() {
             return;
@@ -208,7 +210,7 @@ impl Audio {
             .iter()
             .find(|(number, _)| *number == header.payload_type);
         if let Some((_, codec)) = format {
-            lock(&self.record.tape).add(now, *codec, payload);
+            self.record.tape.lock().add(now, *codec, payload);
         } else if state.stream.events_payload_type == Some(header.payload_type)
             && let Some(report) = payload.first_chunk().copied().and_then(KeyReport::parse)
         {

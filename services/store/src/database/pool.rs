@@ -3,11 +3,9 @@
 //! sqlx's pool waits without limit for an abandoned query before it frees the connection's
 //! slot, so a server that vanishes would use up all slots. Here that connection is dropped.
 
-use std::{
-    sync::{Mutex, MutexGuard, PoisonError},
-    time::Duration,
-};
+use std::time::Duration;
 
+use parking_lot::{Mutex, MutexGuard};
 use sqlx::{AnyConnection, Connection};
 use tokio::time::Instant;
 
@@ -55,6 +53,6 @@ impl Pool {
     }
 
     fn idle(&self) -> MutexGuard<'_, Vec<(AnyConnection, Instant)>> {
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+        self.idle.lock()
     }
 }

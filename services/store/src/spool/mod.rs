@@ -7,7 +7,7 @@ use std::{
     fs, io,
     path::{Path, PathBuf},
     slice,
-    sync::{Arc, Mutex, PoisonError, atomic::Ordering::Relaxed},
+    sync::{Arc, atomic::Ordering::Relaxed},
     time::Duration,
 };
 
@@ -19,6 +19,7 @@ use crate::{
     health::Gauges,
     model::{Write, batch_len},
 };
+use parking_lot::Mutex;
 
 /// Nobody waits for a drained batch, so a slow database gets longer than it does for a new one.
 const DRAIN_DEADLINE: Duration = Duration::from_secs(10);
@@ -137,7 +138,7 @@ impl Spool {
     ) -> io::Result<T> {
         let (files, gauges) = (self.files.clone(), self.gauges.clone());
         blocking(move || {
-            let mut files = files.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut files = files.lock();
             let outcome = work(&mut files);
             gauges
                 .set_aside_bytes
