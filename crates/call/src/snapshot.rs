@@ -9,6 +9,7 @@ use crate::{Action, Audio, Call, Host, offer};
 
 /// Raised only by a change that an older release would misread. A field that has a default needs none.
 pub const SNAPSHOT_VERSION: u32 = 1;
+const USUAL_SIZE: usize = 20 << 10;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum SnapshotError {
@@ -31,13 +32,15 @@ fn read<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Result<Versioned<T>, Sn
 
 impl Call {
     pub fn snapshot(&self) -> Bytes {
-        // Plain data with string or integer keys always serialises.
-        serde_json::to_vec(&Versioned {
+        let versioned = Versioned {
             version: SNAPSHOT_VERSION,
             call: self,
-        })
-        .unwrap_or_default()
-        .into()
+        };
+        let mut bytes = Vec::with_capacity(USUAL_SIZE);
+        // Plain data with string or integer keys always serialises.
+        let _ = serde_json::to_writer(&mut bytes, &versioned);
+        // It is held for as long as the case is.
+        bytes.into_boxed_slice().into()
     }
 
     /// The call stands still until [`resume`](Self::resume).

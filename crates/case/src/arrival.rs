@@ -124,7 +124,8 @@ impl Case {
     }
 
     pub(crate) fn vehicle_arrives(&mut self, leg: LegId, arrival: Arrival, turn: &mut Turn) {
-        let report = arrival.report();
+        let reports = reports_in(&arrival.delivery);
+        let report = reports.report.clone().unwrap_or_default();
         let is_first = self.legs.is_empty();
         self.reopen(Role::Vehicle, turn);
         self.is_dormant = false;
@@ -198,7 +199,7 @@ impl Case {
             },
             turn,
         );
-        self.take_from_vehicle(leg, delivery, true, turn);
+        self.take_from_vehicle(leg, delivery, reports, true, turn);
         if !self.is_whole() {
             self.halves_meet_by
                 .get_or_insert(turn.after(turn.rules.policy.data_wait));

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::case::Turn;
 use crate::event::GATEWAY;
 use crate::leg::Party;
-use crate::vehicle_data::{Fresh, Reports, reports_in};
+use crate::vehicle_data::{Fresh, Reports};
 use crate::{Case, Delivery, Effect, LegId, Parcel, Role, Trigger, What};
 
 /// The occupants hear nothing until the call is answered, so the disk gets no longer than this.
@@ -34,11 +34,11 @@ impl Case {
         &mut self,
         leg: LegId,
         delivery: Delivery,
+        reports: Reports,
         awaits_answer: bool,
         turn: &mut Turn,
     ) {
         let has_content = self.record_delivery(leg, Role::Vehicle, &delivery, turn);
-        let reports = reports_in(&delivery);
         let controls = self.read_controls(&delivery, turn);
         // RFC 8147 9: data that was asked for is not acknowledged.
         let has_data = reports.report.is_some() || !reports.blocks.is_empty();

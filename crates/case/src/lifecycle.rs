@@ -5,6 +5,7 @@ use std::time::Duration;
 use crate::case::{Turn, later};
 use crate::event::GATEWAY;
 use crate::leg::{Leg, Party};
+use crate::vehicle_data::reports_in;
 use crate::{CallOrigin, Case, Cause, Delivery, Effect, LegId, LegState, Role, Target, What};
 
 const MAX_LEGS: usize = 48;
@@ -28,7 +29,10 @@ impl Case {
         self.connect(id, turn);
         match role {
             Role::Psap => self.psap_answered(id, delivery, turn),
-            Role::Vehicle => self.take_from_vehicle(id, delivery, false, turn),
+            Role::Vehicle => {
+                let reports = reports_in(&delivery);
+                self.take_from_vehicle(id, delivery, reports, false, turn)
+            }
             Role::Advisor => self.advisor_answered(id, turn),
         }
     }
@@ -64,7 +68,8 @@ impl Case {
     ) {
         match self.leg(id).filter(|leg| leg.is_live()).map(Leg::role) {
             Some(Role::Vehicle) => {
-                return self.take_from_vehicle(id, delivery, awaits_answer, turn);
+                let reports = reports_in(&delivery);
+                return self.take_from_vehicle(id, delivery, reports, awaits_answer, turn);
             }
             Some(Role::Psap) => self.take_from_psap(id, delivery, turn),
             _ => {}

@@ -24,7 +24,7 @@ use crate::{
 /// How long a vehicle's acknowledgement may wait for the database.
 const COMMIT_DEADLINE: Duration = Duration::from_millis(400);
 /// The least time between commits. Under load it makes batches, which saves CPU and syncs.
-const COMMIT_SPACING: Duration = Duration::from_millis(5);
+const COMMIT_SPACING: Duration = Duration::from_millis(20);
 const RETRY: Duration = Duration::from_millis(200);
 /// How long closing spends on the spool. The rest drains at the next start.
 const CLOSING_DRAIN: Duration = Duration::from_secs(2);

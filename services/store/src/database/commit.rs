@@ -89,12 +89,13 @@ impl Insert {
             };
             let (chunk, rest) = rows.split_at(count);
             rows = rest;
-            let sql = format!(
-                "{} VALUES {} {}",
-                self.head,
-                placeholders(count, self.columns),
-                self.tail
-            );
+            let mut values = placeholders(count, self.columns);
+            if connection.backend_name() == "SQLite" {
+                // It finds each named parameter by a search through them all.
+                values.retain(|c| !c.is_ascii_digit());
+                values = values.replace('$', "?");
+            }
+            let sql = format!("{} VALUES {values} {}", self.head, self.tail);
             let statement = chunk.iter().fold(sqlx::query(AssertSqlSafe(sql)), &bind);
             statement.execute(&mut *connection).await?;
         }

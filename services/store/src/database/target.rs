@@ -12,11 +12,13 @@ pub(super) const SUBSCRIBER_FILE: &str = "subscribers.db";
 pub(super) const ARCHIVE_FILE: &str = "archive.db";
 
 /// `secure_delete` overwrites what is deleted, so that no old snapshot lingers in a free page.
+/// A live case rewrites the same pages again and again, and a long log copies them only once.
 const SQLITE_SESSION: &str = "
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL;
     PRAGMA fullfsync = ON;
     PRAGMA secure_delete = ON;
+    PRAGMA wal_autocheckpoint = 8192;
     PRAGMA journal_size_limit = 67108864;";
 
 /// The timeouts free the locks of a node that was paused or gave up. A server tuned to commit

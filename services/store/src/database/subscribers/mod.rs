@@ -92,6 +92,8 @@ impl SubscriberTable {
              SELECT document, 0 FROM (SELECT document FROM subscribers WHERE number = $2 LIMIT 2) AS sharing
              ORDER BY 2 DESC",
         );
+        // SQLite's plans don't depend on a table's size, and every call comes this way.
+        let statement = statement.persistent(self.0.target().is_sqlite());
         let statement = statement.bind(vin.map(key)).bind(number.map(key));
         let rows = self
             .fetch(&self.access().finders, FIND_DEADLINE, statement)
