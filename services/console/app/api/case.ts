@@ -99,7 +99,6 @@ export interface TextLine {
   finished: boolean;
 }
 
-/** The optional fields are absent from cases that an earlier release stored. */
 export interface Case {
   id: string;
   state: "open" | "closed";

@@ -16,7 +16,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
-use super::{Routes, allow, document};
+use super::cases::document;
+use super::{Routes, allow};
 use crate::node::Node;
 
 pub(super) fn routes(node: &Arc<Node>) -> Routes {

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -16,11 +15,7 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::search::Search;
-use crate::node::ask::{Answer, Ask};
 use crate::node::{Node, event_json};
-
-/// The database's copy is at most a moment older, so a slow owner is not waited for.
-const OWNER_PATIENCE: Duration = Duration::from_millis(150);
 
 #[derive(Serialize, ToSchema)]
 #[schema(as = CasePage)]
@@ -148,16 +143,9 @@ pub async fn one(
     raw(document(&node, &id).await?).map(Json)
 }
 
-pub async fn document(node: &Node, id: &str) -> Result<String, Problem> {
-    match node.ask(id, Ask::Document, OWNER_PATIENCE).await {
-        Ok(Answer::Document(document)) => Ok(document),
-        _ => node
-            .store
-            .case(id)
-            .await
-            .map_err(away)?
-            .ok_or_else(no_such_case),
-    }
+pub(super) async fn document(node: &Node, id: &str) -> Result<String, Problem> {
+    let found = node.document(id).await.map_err(away)?;
+    found.ok_or_else(no_such_case)
 }
 
 /// Read a case's timeline, with those of the cases that it absorbed

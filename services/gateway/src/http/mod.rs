@@ -31,7 +31,6 @@ use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-pub use cases::document;
 pub use listener::serve;
 
 use crate::node::Node;

@@ -220,7 +220,7 @@ impl Feed<'_> {
 
     async fn retell(&self, event: ShownEvent, shown: &mut HashSet<String>) -> Option<()> {
         if !shown.contains(&event.case)
-            && let Ok(document) = crate::http::document(self.node, &event.case).await
+            && let Ok(Some(document)) = self.node.document(&event.case).await
         {
             shown.insert(event.case);
             self.tell("case", &document).await?;

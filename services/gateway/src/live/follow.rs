@@ -172,7 +172,7 @@ async fn compare(node: &Node) -> Result<(), StoreError> {
         .filter(|(id, _)| !open.contains(id))
         .take(MAX_LOOKUPS)
     {
-        if let Ok(document) = crate::http::document(node, &id).await
+        if let Ok(Some(document)) = node.document(&id).await
             && serde_json::from_str::<Value>(&document).is_ok_and(|case| case["state"] == "closed")
         {
             mirror.take_closed(

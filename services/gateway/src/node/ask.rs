@@ -9,6 +9,7 @@ use mayday_call::telematics::{ChannelError, Data, Outcome, Pending, Report, Repo
 use mayday_case::{Command, LegId, Refusal};
 use mayday_cluster::{AskError, NodeId, Reply};
 use mayday_sip::{Message, Request, Source, Transmit};
+use mayday_store::StoreError;
 use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, timeout, timeout_at};
@@ -18,6 +19,8 @@ use super::owner::Mail;
 use crate::live::{self, Question};
 
 const RETRY: Duration = Duration::from_millis(25);
+/// The database's copy is at most a moment older, so a slow owner is not waited for.
+const OWNER_PATIENCE: Duration = Duration::from_millis(150);
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -159,6 +162,14 @@ impl Node {
         patience: Duration,
     ) -> Result<Answer, Unanswered> {
         self.ask_at(case, None, ask, patience).await
+    }
+
+    /// The case as JSON, from its owner or else the database.
+    pub async fn document(&self, case: &str) -> Result<Option<String>, StoreError> {
+        match self.ask(case, Ask::Document, OWNER_PATIENCE).await {
+            Ok(Answer::Document(document)) => Ok(Some(document)),
+            _ => self.store.case(case).await,
+        }
     }
 
     /// `likely` is the node to try if the case is too new to have a recorded owner.
