@@ -20,12 +20,11 @@ def require_pkce():
         and request.args.get("code_challenge_method") == "S256"
     ):
         challenges.add(request.args["code_challenge"])
-    if request.path == "/oauth2/token":
-        if (
-            create_s256_code_challenge(request.form.get("code_verifier", ""))
-            not in challenges
-        ):
-            return {"error": "invalid_grant"}, 400
+    if request.path == "/oauth2/token" and (
+        create_s256_code_challenge(request.form.get("code_verifier", ""))
+        not in challenges
+    ):
+        return {"error": "invalid_grant"}, 400
     return None
 
 
