@@ -15,7 +15,8 @@ use crate::{Action, Audio, Host, Settings};
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Call {
     pub(crate) case: Case,
-    pub(crate) links: BTreeMap<LegId, SipLink>,
+    /// Boxed, since a map keeps room for eleven, even when it is empty again.
+    pub(crate) links: BTreeMap<LegId, Box<SipLink>>,
     pub(crate) channels: BTreeMap<LegId, Channel>,
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub(crate) browsers: BTreeSet<LegId>,

@@ -113,7 +113,7 @@ impl Call {
             });
         };
         let link = SipLink::new(session, role, CallOrigin::Outgoing, host);
-        self.links.insert(leg, link);
+        self.links.insert(leg, Box::new(link));
         self.on_session(leg, host, |_, _| {});
     }
 

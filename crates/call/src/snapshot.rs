@@ -39,8 +39,8 @@ impl Call {
         let mut bytes = Vec::with_capacity(USUAL_SIZE);
         // Plain data with string or integer keys always serialises.
         let _ = serde_json::to_writer(&mut bytes, &versioned);
-        // It is held for as long as the case is.
-        bytes.into_boxed_slice().into()
+        // Without the spare room, since it is held for as long as the case is.
+        Bytes::copy_from_slice(&bytes)
     }
 
     /// The call stands still until [`resume`](Self::resume).

@@ -163,7 +163,7 @@ impl Call {
             session.came_by_trunk();
         }
         let link = SipLink::new(session, role, CallOrigin::Incoming, host);
-        self.links.insert(leg, link);
+        self.links.insert(leg, Box::new(link));
         Some(leg)
     }
 

@@ -153,11 +153,11 @@ impl Owner {
         let span = tracing::info_span!("case", id = handle.id);
         let _ = handle
             .task
-            .set(tokio::spawn(self.run().instrument(span)).abort_handle());
+            .set(tokio::spawn(Box::new(self).run().instrument(span)).abort_handle());
     }
 
     /// A panic costs the step that caused it: the case carries on from its last snapshot.
-    async fn run(mut self) {
+    async fn run(mut self: Box<Self>) {
         if AssertUnwindSafe(self.serve()).catch_unwind().await.is_ok() {
             return;
         }
