@@ -98,7 +98,12 @@ impl Case {
             return;
         };
         let is_news = |last: Measurement| {
-            later(last.at, MEASUREMENTS_APART) <= turn.now && quality.differs_from(last.quality)
+            // It takes a report each way, and so often comes just after the first measurement.
+            let is_first_round_trip =
+                last.quality.round_trip_ms.is_none() && quality.round_trip_ms.is_some();
+            is_first_round_trip
+                || later(last.at, MEASUREMENTS_APART) <= turn.now
+                    && quality.differs_from(last.quality)
         };
         // JSON has no NaN, so one would spoil the snapshot.
         if quality.loss_percent.is_finite() && leg.measurement.is_none_or(is_news) {

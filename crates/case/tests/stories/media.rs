@@ -112,6 +112,20 @@ fn quality_changes_the_case_only_when_it_is_news() {
 }
 
 #[test]
+fn the_first_round_trip_is_shown_at_once() {
+    let (mut sim, leg, _) = Sim::bridged(ecall(MUNICH));
+    for round_trip_ms in [None, Some(1)] {
+        let quality = Quality {
+            loss_percent: 0.0,
+            jitter_ms: 0,
+            round_trip_ms,
+        };
+        sim.input(Input::Measured { leg, quality });
+        assert_eq!(sim.shown(leg).quality, Some(quality));
+    }
+}
+
+#[test]
 fn the_camera_is_shown_to_whoever_joins_until_it_stops() {
     let (mut sim, vehicle, psap) = Sim::bridged(acn(DENVER, &[Action::EnableCamera]));
     assert_eq!(sim[psap].streams, Streams::default());

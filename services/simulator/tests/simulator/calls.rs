@@ -301,7 +301,7 @@ async fn bad_addresses_and_numbers_are_named() {
         .dial(Service::Manual, "tel:100")
         .unwrap_err()
         .to_string();
-    assert_eq!(error, "tel:100: it is not a sip: URI");
+    assert_eq!(error, "tel:100: it is not a sip: or sips: URI");
     let error = scene
         .vehicle
         .dial(Service::Number("1\r\nX: y".into()), &scene.psap.uri("a"))
