@@ -388,7 +388,7 @@ async fn with_nowhere_to_keep_them_check_fails_an_alarm_is_raised_and_calls_go_o
     let scene = Scene::with(|directory| {
         let setup = Setup::new(&directory).set("recording", "enabled = true");
         std::fs::create_dir(setup.path("data")).unwrap();
-        for name in ["data/archive", "data/archive.db"] {
+        for name in ["data/access", "data/archive", "data/archive.db"] {
             std::fs::write(setup.path(name), "neither a folder nor SQLite ".repeat(50)).unwrap();
         }
         setup
@@ -411,6 +411,10 @@ async fn with_nowhere_to_keep_them_check_fails_an_alarm_is_raised_and_calls_go_o
                 "archive.db: file is not a database",
                 "data/archive: not a directory",
             ],
+        ),
+        (
+            ("MAYDAY_RECORDING__SIP", "false"),
+            ["node.data_dir", "data/access: not a directory"],
         ),
         (
             ("MAYDAY_RECORDING__LISTENERS", "admin"),

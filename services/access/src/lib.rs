@@ -53,7 +53,7 @@ struct Shared {
 impl Access {
     /// Neither the database nor the OpenID Connect provider need be up. [`Access::run`] must follow.
     pub async fn open(settings: Settings, database: Database) -> Result<Self, AccessError> {
-        let folder = settings.data_dir.join("access");
+        let folder = settings.folder();
         let mut private = DirBuilder::new();
         if let Err(error) = private.recursive(true).mode(0o700).create(&folder) {
             tracing::warn!(%error, "cannot make the folder for sign-ins and audit entries");

@@ -21,6 +21,13 @@ pub struct Settings {
     pub oidc: Option<OidcSettings>,
 }
 
+impl Settings {
+    /// For the copy of the users and tokens, and audit entries that wait for the database.
+    pub fn folder(&self) -> PathBuf {
+        self.data_dir.join("access")
+    }
+}
+
 #[derive(Clone)]
 pub struct ConfiguredToken {
     pub name: String,

@@ -65,7 +65,8 @@ fn certificate(config: &Config, key: &str, settings: mayday_tls::Settings) -> Re
     };
     expiry.check(now).at(&key)?;
     if expiry.is_near(now) {
-        eprintln!("warning: {key}: {} expires soon", expiry.file.display());
+        let (file, end) = (expiry.file.display(), expiry.not_after);
+        eprintln!("warning: {key}: {file} expires soon, at {end}");
     }
     Ok(format!("ok, until {}", expiry.not_after))
 }
@@ -132,6 +133,7 @@ async fn live_state(config: &Config) -> Result<String> {
 
 async fn sign_in(config: &Config) -> Result<String> {
     let settings = config.access_settings();
+    mayday_store::check_folder(&settings.folder()).at(config.key("node.data_dir"))?;
     settings.try_provider().await.at(config.file.display())?;
     if !settings.https && !config.http.listen.ip().is_loopback() {
         eprintln!(

@@ -75,6 +75,9 @@ impl Database {
         }
         let to = std::path::absolute(to).map_err(|cause| fault(to, cause))?;
         let parent = to.parent().unwrap_or(&to);
+        if !parent.is_dir() {
+            return Err(fault(parent, "there is no such folder"));
+        }
         let staging =
             staging(parent, ".partial-backup-").map_err(|cause| fault(parent, cause.kind()))?;
         match database.target() {
