@@ -67,7 +67,7 @@ async fn measure(database_url: Option<String>) -> Outcome {
     Ok(store.close().await?)
 }
 
-/// A case each second, in 30 countries with 10 PSAPs each. The oldest 20 are open.
+/// A case each second, in 30 countries with 10 PSAPs each. Each has three events, and the oldest 20 are open.
 async fn fill(settings: &Settings) -> Outcome {
     let sqlite = format!("sqlite://{}/mayday.db", settings.data_dir.display());
     let mut connection =
@@ -90,6 +90,9 @@ async fn fill(settings: &Settings) -> Outcome {
                '49' || (15100000000 + n), 'V' || n, 'C' || (n % 30), 'P' || (n % 300),
                CASE WHEN n > 20 THEN 'O' || (n % 7) END, 'A' || (n % 49), 'M' || n, '{}', NULL
         FROM numbers;
+        INSERT INTO events (case_id, epoch, seq, at, size, kind, actor, detail)
+        SELECT id, 1, seq, opened_at + seq, 2, 'noted', 'a', '{{}}'
+        FROM cases CROSS JOIN (SELECT 1 AS seq UNION ALL SELECT 2 UNION ALL SELECT 3) AS three;
         {after}"#,
         "x".repeat(1000)
     );
@@ -204,13 +207,23 @@ async fn pages(store: &Store) -> Outcome {
             assert_eq!(store.cases(&filter).await?.len(), expected, "{name}");
             times.push(started.elapsed());
         }
-        times.sort();
-        println!(
-            "  {name}: median {:.1?}, slowest {:.1?}",
-            times[10], times[20]
-        );
+        print_times(name, times);
     }
+    let mut times = Vec::new();
+    for id in (1..=21).map(|n| format!("c{}", n * 47_000)) {
+        let started = Instant::now();
+        assert!(store.case(&id).await?.is_some());
+        assert_eq!(store.events(&id).await?.len(), 3);
+        times.push(started.elapsed());
+    }
+    print_times("one case and its events", times);
     Ok(())
+}
+
+fn print_times(name: &str, mut times: Vec<Duration>) {
+    times.sort();
+    let (median, slowest) = (times[10], times[20]);
+    println!("  {name}: median {median:.1?}, slowest {slowest:.1?}");
 }
 
 async fn calls(store: &Store, name: &str) -> Outcome {

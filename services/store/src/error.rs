@@ -7,7 +7,7 @@ use std::{io, path::PathBuf, time::Duration};
 pub enum StoreError {
     #[error("database_url is not usable: {0}")]
     Url(String),
-    #[error("data_dir: cannot use {}: {cause}", path.display())]
+    #[error("cannot use {}: {cause}", path.display())]
     DataDir { path: PathBuf, cause: io::Error },
     #[error("data_dir {} is in use by another process; each node needs its own", .0.display())]
     InUse(PathBuf),
