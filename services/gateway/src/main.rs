@@ -17,7 +17,8 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-/// Setting a call up makes thousands of small allocations, on several threads.
+/// Setting a call up makes thousands of small allocations, on several threads. It also uses huge
+/// pages, which suit a mixer that visits every call's memory on each tick.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

@@ -50,7 +50,8 @@ impl Engine {
         }
         let counters = Arc::default();
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let threads = (0..cores.div_ceil(2))
+        // Half the cores, but two where there are two: a few hundred calls fill one.
+        let threads = (0..cores.div_ceil(2).max(cores.min(2)))
             .map(|number| Thread::start(number, Arc::clone(&counters), holds_lease.clone()))
             .collect::<std::io::Result<_>>()
             .at("starting a media thread")?;
